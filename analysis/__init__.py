@@ -1,0 +1,3 @@
+"""Stored runs of screening, debiasing, metrics and fusion."""
+
+__all__: list[str] = []

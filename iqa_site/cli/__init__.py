@@ -1,0 +1,46 @@
+"""The ``moslab`` command."""
+
+import importlib
+import os
+import pkgutil
+import warnings
+from typing import Annotated
+
+import typer
+
+from iqa_site.cli import commands
+from iqa_site.cli.terminal import fail, show_warning
+from moslab import InputError, UnavailableError, __version__
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"moslab {__version__}")
+        raise typer.Exit
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+    @app.callback()
+    def moslab(
+        version: Annotated[
+            bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+        ] = False,
+    ) -> None:
+        """From images and votes to scores, metrics and a no-reference quality model."""
+
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.add_typer(importlib.import_module(f"{commands.__name__}.{module.name}").app)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with warnings.catch_warnings():
+        warnings.showwarning = show_warning
+        try:
+            build_app()(arguments, prog_name="moslab")
+        except (InputError, UnavailableError) as error:
+            fail(str(error))
+        except OSError as error:
+            fail(f"{os.fsdecode(error.filename)}: {error.strerror}" if error.filename else str(error))

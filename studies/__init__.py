@@ -1,0 +1,3 @@
+"""What is shown: datasets, images and studies."""
+
+__all__: list[str] = []

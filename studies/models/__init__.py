@@ -1,0 +1,3 @@
+from studies.models.dataset import Dataset, Image
+
+__all__ = ["Dataset", "Image"]
