@@ -1,0 +1,213 @@
+"""From a file's bytes to a grid of text cells: encodings, separators and workbooks."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from moslab.errors import InputError, MoslabWarning
+
+MAX_BYTES = 1 << 30
+MAX_CELLS = 100_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SEPARATORS = ("\t", ";", ",", "|")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_GUARDED = re.compile(r"'+\s*[=+\-@]")
+_EXCEL_TEXT = re.compile(r'="([^"]*)"')
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            too_large = path.stat().st_size > MAX_BYTES
+            content = b"" if too_large else stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
+    if too_large or len(content) > MAX_BYTES:
+        raise InputError(f"{path}: a table may hold at most {MAX_BYTES >> 30} GB. Split it, or drop unused columns.")
+    return content
+
+
+def decode(content: bytes, path: Path, encoding: str | None) -> str:
+    encoding = encoding or next((name for mark, name in _MARKS if content.startswith(mark)), None)
+    head = content[:2000]
+    if encoding is None and head.count(0) > len(head) / 4:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    if encoding is None and 0 in head:
+        raise InputError(f"{path}: this is not a table. Save it as CSV, TSV or XLSX.")
+    try:
+        text = content.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"There is no encoding {encoding!r}. Try utf-8, cp1252 or shift_jis.") from None
+    except UnicodeError as error:
+        if encoding:
+            raise InputError(f"{path}: not valid {encoding} ({error}). Name its encoding with --encoding.") from None
+        text = _decode_legacy(content, path)
+    return text.lstrip("\ufeff").rstrip("\0\x1a")
+
+
+def _decode_legacy(content: bytes, path: Path) -> str:
+    runs = re.findall(rb"[\x80-\xff]+", content[:1_000_000])
+    encoding = "cp1252"
+    # Lone accented letters are too little for a detector, and are nearly always Western European.
+    if sum(map(len, runs)) > 1.5 * len(runs):
+        import charset_normalizer
+
+        usual = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1256", "cp1255", "cp1250", "cp1252"]
+        if best := charset_normalizer.from_bytes(content, cp_isolation=usual).best():
+            encoding = best.encoding
+    try:
+        text = content.decode(encoding)
+    except UnicodeError:
+        encoding, text = "latin-1", content.decode("latin-1")
+    example = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)
+    warnings.warn(
+        f"{path} is not UTF-8 and was read as {encoding}, which gives {example[0] if example else ''!r}. "
+        "If that is wrong, name the encoding with --encoding.",
+        MoslabWarning,
+        stacklevel=2,
+    )
+    return text
+
+
+def _guess_separator(text: str) -> str:
+    """The separator that gives the most lines one width. Ties go against the comma, which is also a decimal mark."""
+    lines = [line for line in text[:200_000].splitlines()[:200] if line.strip() and not line.startswith("#")]
+
+    def evenness(separator: str) -> int:
+        try:
+            widths = Counter(len(row) for row in csv.reader(lines, delimiter=separator) if len(row) > 1)
+        except csv.Error:
+            return 0
+        # Some programs leave out a row's empty last cells, so uneven rows count too.
+        return max(widths.values(), default=0) + widths.total()
+
+    best = max(_SEPARATORS, key=evenness)
+    if evenness(best) > len(lines) / 2:
+        return best
+    widths = Counter(len(line.split()) for line in lines).most_common(1)
+    spaced = len(lines) > 1 and widths[0][0] > 1 and widths[0][1] >= max(2, len(lines) - 1)
+    if spaced and any(re.fullmatch(r"-?[\d.,]+", cell) for cell in lines[-1].split()):
+        return " "
+    return best if evenness(best) else ","
+
+
+def text_grid(text: str, path: Path, separator: str | None) -> np.ndarray:
+    if declared := re.match(r'"?sep=(.)"?[^\S\r\n]*(?=[\r\n])', text, re.IGNORECASE):
+        separator, text = separator or declared[1], text[declared.end() :]
+    separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _guess_separator(text)
+    if len(separator) != 1 or separator in '"\r\n':
+        raise InputError(f"--separator takes one character, 'tab' or 'space', not {separator!r}.")
+    if separator != "\t":
+        text = re.sub(rf'"[ \t]+(?={re.escape(separator)}|\r|\n|$)', '"', text) if separator != " " else text
+    return _grid(_records(text, path, separator), path)
+
+
+def _records(text: str, path: Path, separator: str) -> Iterator[list[str]]:
+    # Through bytes, because StringIO takes four bytes a character.
+    lines = io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), encoding="utf-8", newline="")
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    done = 0
+    try:
+        for record in reader:
+            done = reader.line_num
+            yield record
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, row {done + 1}: a quotation mark is not closed, or a cell is too long ({error}). "
+            'Put the whole cell in quotes and double those inside it ("").'
+        ) from None
+
+
+def _clean(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
+    cell = cell.strip()
+    if cell.startswith("'") and _GUARDED.match(cell):
+        return cell[1:]
+    if cell.startswith('="') and (quoted := _EXCEL_TEXT.fullmatch(cell)):
+        return quoted[1]
+    return cell
+
+
+def _grid(records: Iterable[list[str]], path: Path) -> np.ndarray:
+    """In blocks, in which equal cells share one string: votes repeat a few names very often."""
+    records = iter(records)
+    blocks: list[np.ndarray] = []
+    height = width = 0
+    while rows := list(islice(records, 5000)):
+        height, width = height + len(rows), max(width, 1, *map(len, rows))
+        if height * width > MAX_CELLS:
+            raise InputError(f"{path}: a table may hold at most {MAX_CELLS:,} cells. Save it with one row a vote.")
+        block = np.array([row if len(row) == width else row + [""] * (width - len(row)) for row in rows], dtype=object)
+        codes, cells = pd.factorize(block.ravel())
+        blocks.append(np.array([_clean(cell) for cell in cells], dtype=object)[codes].reshape(block.shape))
+    grid = np.full((height, width), "", dtype=object)
+    top = 0
+    for block in blocks:
+        grid[top : top + len(block), : block.shape[1]] = block
+        top += len(block)
+    return grid
+
+
+def _workbook_text(cell: Any) -> str:
+    value = cell.value
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float) and float(value).is_integer():
+        # An id such as 001 is stored as 1, with the zeros in its format.
+        padded = re.fullmatch("0+", cell.number_format or "")
+        return str(int(value)).zfill(len(padded[0]) if padded else 0)
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(sep=" ").removesuffix(" 00:00:00")
+    return str(value)
+
+
+def workbook_grids(content: bytes, path: Path, sheet: str | None) -> dict[str, np.ndarray]:
+    """The named sheet, or else every visible sheet that holds something."""
+    import openpyxl
+
+    try:
+        if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_BYTES:
+            raise InputError(f"{path}: the workbook unpacks to more than {MAX_BYTES >> 30} GB. Save the sheet as CSV.")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About styles and extensions, which are not read.
+            pages = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True).worksheets
+            grids = {}
+            for page in _chosen(pages, path, sheet):
+                page.reset_dimensions()
+                grids[page.title] = _grid(([_workbook_text(cell) for cell in row] for row in page.iter_rows()), path)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged workbook fails in zipfile, the XML parser or openpyxl, each in its own way.
+        raise InputError(f"{path}: not a readable XLSX workbook ({error}). Save it as XLSX or CSV.") from None
+    return {title: grid for title, grid in grids.items() if (grid != "").any()}
+
+
+def _chosen(pages: Sequence[Any], path: Path, sheet: str | None) -> list[Any]:
+    if sheet is None:
+        return [page for page in pages if page.sheet_state == "visible"]
+    if named := [page for page in pages if page.title.casefold() == sheet.casefold()]:
+        return named
+    raise InputError(f"{path} has no sheet {sheet!r}. Its sheets are: {', '.join(page.title for page in pages)}.")

@@ -1,0 +1,224 @@
+"""A manifest: the table that lists images, their references and what is known about them."""
+
+import os
+import unicodedata
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Literal
+
+import pandas as pd
+
+from moslab.errors import InputError, MoslabWarning
+from moslab.io.columns import MISSING, is_number, listed, match_columns, parse_numbers, rename_roles
+from moslab.io.tables import read_table
+
+__all__ = ["Manifest", "read_manifest"]
+
+SYNONYMS = {
+    "filename": (
+        "file file_path path image_path img_path image_file dist_img dis_img dist_name distorted distorted_image",
+        "image img image_name img_name stimulus dist",
+        "name",
+    ),
+    "reference": ("ref ref_img ref_image ref_name ref_path reference_image reference_file reference_path original",),
+    "distortion_name": ("distortion distortion_type dist_type", "distortion_id"),
+    "distortion_level": ("level dist_level", "severity"),
+    "mos": ("mean_opinion_score",),
+    "dmos": (),
+    "identity": ("identity_id",),
+    "split": (),
+}
+_EXPECTED = [*SYNONYMS, *(name for groups in SYNONYMS.values() for group in groups for name in group.split())]
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """``table`` is text but for a float ``mos`` or ``dmos``; ``columns`` are those of it that the file had.
+
+    ``files`` and ``references`` are absolute, one for each row. ``rows`` are the rows' numbers in the file.
+    """
+
+    table: pd.DataFrame
+    columns: list[str]
+    files: list[Path]
+    references: list[Path | None]
+    target: Literal["mos", "dmos"] | None
+    attributes: list[str]
+    rows: list[int]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+class _Finder:
+    """Finds a file whose name was written on another system: other letter case, backslashes, decomposed accents."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.find = cache(self._find)
+        self._entries = cache(self._list)
+
+    def as_written(self, name: str) -> Path:
+        return self.folder / name.replace("\\", "/")
+
+    @staticmethod
+    def _list(folder: Path) -> dict[str, list[Path]]:
+        entries: dict[str, list[Path]] = {}
+        for entry in sorted(folder.iterdir()) if folder.is_dir() else ():
+            entries.setdefault(_folded(entry.name), []).append(entry)
+        return entries
+
+    def _find(self, name: str) -> list[Path]:
+        path = self.as_written(name)
+        try:
+            for exact in (self.folder / name, path):
+                if exact.is_file():
+                    return [exact]
+            return [match for match in self._spellings(path) if match.is_file()]
+        except (OSError, ValueError):
+            return []
+
+    def _spellings(self, path: Path) -> list[Path]:
+        if path.is_dir() or path == path.parent:
+            return [path]
+        folders = self._spellings(path.parent)
+        return [match for folder in folders for match in self._entries(folder).get(_folded(path.name), [])]
+
+
+def read_manifest(
+    path: str | os.PathLike[str],
+    *,
+    missing_ok: bool = False,
+    columns: Mapping[str, str] | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    header_row: int | None = None,
+) -> Manifest:
+    """Read a manifest, or a folder: its ``manifest.csv`` if it has one, else its images. No image is opened.
+
+    ``columns`` maps contract names to the file's own, as in ``{"filename": "photo"}``. ``missing_ok`` keeps rows
+    whose files are not found, with the paths as written. The other options are ``read_table``'s.
+    """
+    path = Path(path)
+    if path.is_dir() and not (path / "manifest.csv").is_file():
+        return _from_folder(path)
+    path = path / "manifest.csv" if path.is_dir() else path
+    table = read_table(
+        path,
+        expect=[*_EXPECTED, *(columns or {}).values()],
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
+        header_row=header_row,
+        numbered=True,
+    )
+    roles = match_columns(list(table.columns), SYNONYMS, columns or {}, path)
+    if "filename" not in roles:
+        raise InputError(
+            f"{path}: no column names the images. Call one 'filename'. The columns are: {listed(table.columns, 20)}."
+        )
+    table = _without_footer(rename_roles(table, roles), path)
+    present = list(table.columns)
+    target = _read_scores(table, path, columns or {})
+    if "distortion_level" in table:
+        table["distortion_level"] = with_decimal_points(table["distortion_level"])
+
+    finder = _Finder(path.absolute().parent)
+    files = _locate(table["filename"], finder, path, missing_ok)
+    named = table.get("reference", pd.Series("", index=table.index))
+    named = named.where([name.casefold() not in MISSING or bool(finder.find(name)) for name in named], "")
+    if "reference" in table:
+        table["reference"] = named
+    located = iter(_locate(named[named != ""], finder, path, missing_ok))
+    references = [next(located) if name else None for name in named]
+    _warn_of_repeats(table, files, references, path)
+    table["identity"] = _identities(table, named, files, references)
+    attributes = [column for column in present if column not in SYNONYMS]
+    rows = table.index.tolist()
+    return Manifest(table.reset_index(drop=True), present, files, references, target, attributes, rows)
+
+
+def with_decimal_points(column: pd.Series) -> pd.Series:
+    """A column that may hold words or numbers stays text, but ``0,5`` becomes ``0.5``."""
+    commas = {cell: cell.replace(",", ".") for cell in column.unique() if "," in cell and "." not in cell}
+    if column.attrs.get("decimal") == "." or not commas:
+        return column
+    return column.map(lambda cell: commas[cell] if cell in commas and is_number(commas[cell]) else cell)
+
+
+def _from_folder(folder: Path) -> Manifest:
+    from moslab.io.images import find_images
+
+    folder = folder.absolute()
+    files = find_images(folder)
+    if not files:
+        raise InputError(f"{folder} holds no images and no manifest.csv.")
+    names = [file.relative_to(folder).as_posix() for file in files]
+    table = pd.DataFrame({"filename": names, "identity": names}, dtype=object)
+    return Manifest(table, ["filename"], files, [None] * len(files), None, [], list(range(1, len(files) + 1)))
+
+
+def _without_footer(table: pd.DataFrame, path: Path) -> pd.DataFrame:
+    """Totals and remarks under the table have no file name, and none of the rows after them has one."""
+    names = table["filename"]
+    remark = names.str.fullmatch(r"(?i)|#.*|(grand )?total:?|sum|mean|average") & ~names.str.contains(r"\.\w{3,4}$")
+    footer = remark[::-1].cummin()[::-1]
+    if footer.any():
+        message = f"{path}: row {listed(table.index[footer])} names no image and was left out."
+        warnings.warn(message, MoslabWarning, stacklevel=3)
+    table = table[~footer].copy()
+    if table.empty:
+        raise InputError(f"{path} lists no images.")
+    if (empty := table["filename"] == "").any():
+        raise InputError(f"{path}, row {empty.idxmax()}: the file name is empty. Fill it in or delete the row.")
+    return table
+
+
+def _read_scores(table: pd.DataFrame, path: Path, named: Mapping[str, str]) -> Literal["mos", "dmos"] | None:
+    candidates: tuple[Literal["mos", "dmos"], ...] = ("dmos", "mos") if "dmos" in named else ("mos", "dmos")
+    present = [name for name in candidates if name in table]
+    for name in present:
+        table[name] = parse_numbers(table[name], remedy="Leave the cell empty for an unrated image.")
+    rated = [name for name in present if table[name].notna().any()]
+    if len(rated) > 1 and rated[0] not in named:
+        warnings.warn(f"{path} has both mos and dmos; mos is used.", MoslabWarning, stacklevel=3)
+    return next(iter(rated or present), None)
+
+
+def _locate(names: pd.Series, finder: _Finder, path: Path, missing_ok: bool) -> list[Path]:
+    matches = [finder.find(name) for name in names]
+    lost = [position for position, found in enumerate(matches) if len(found) != 1]
+    if lost and not missing_ok:
+        name, found = names.iloc[lost[0]], matches[lost[0]]
+        cause = f"could be any of {listed(found)}" if found else f"was not found (paths start from {finder.folder})"
+        others = f" Rows {listed(names.index[lost[1:]])} have the same fault." if lost[1:] else ""
+        raise InputError(f"{path}, row {names.index[lost[0]]}: {name!r} {cause}. Correct the {names.name}.{others}")
+    return [
+        found[0] if len(found) == 1 else finder.as_written(name) for name, found in zip(names, matches, strict=True)
+    ]
+
+
+def _warn_of_repeats(table: pd.DataFrame, files: list[Path], references: list[Path | None], path: Path) -> None:
+    repeated = pd.Series(list(zip(files, references, strict=True))).duplicated().to_numpy()
+    if repeated.any():
+        message = f"{path}: row {listed(table.index[repeated])} repeats an image that is listed above it."
+        warnings.warn(message, MoslabWarning, stacklevel=3)
+
+
+def _identities(table: pd.DataFrame, named: pd.Series, files: list[Path], references: list[Path | None]) -> list[str]:
+    """One scene gets one identity however its reference is spelled, or it could end up on both sides of a split."""
+    scenes = [os.path.normpath(reference or file) for file, reference in zip(files, references, strict=True)]
+    given = table["identity"].tolist() if "identity" in table else [""] * len(table)
+    defaults: dict[str, str] = {}
+    for names in (given, named, table["filename"]):
+        for scene, name in zip(scenes, names, strict=True):
+            if name:
+                defaults.setdefault(scene, name)
+    return [name or defaults[scene] for name, scene in zip(given, scenes, strict=True)]
