@@ -1,0 +1,19 @@
+from ratings.models.feedback import Feedback
+from ratings.models.pool import Pool, Tally
+from ratings.models.profile import Profile
+from ratings.models.session import Invitation, Session, Source
+from ratings.models.trial import COUNTED_ROLES, Rating, Role, Trial
+
+__all__ = [
+    "COUNTED_ROLES",
+    "Feedback",
+    "Invitation",
+    "Pool",
+    "Profile",
+    "Rating",
+    "Role",
+    "Session",
+    "Source",
+    "Tally",
+    "Trial",
+]

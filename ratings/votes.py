@@ -1,0 +1,122 @@
+"""A study's votes, in the columns that the library reads."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from django.db.models import QuerySet
+
+from ratings.models import COUNTED_ROLES, Profile, Rating, Session, Source
+from studies.models import Method, Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+IDENTIFYING_PERMISSION = "studies.export_identifying"
+
+_PROFILE_FIELDS = ("age", "gender", "education", "ethnicity", "country", "device")
+_CROWD_FIELDS = ("crowd_id", "crowd_study_id", "crowd_session_id")
+_VOTE_FIELDS = {
+    "score": "score",
+    "role": "trial__role",
+    "gold_low": "trial__low",
+    "gold_high": "trial__high",
+    "response_ms": "response_ms",
+    "position": "trial__position",
+    "pixel_ratio": "pixel_ratio",
+    "display_scale": "display_scale",
+    "tab_hidden": "tab_hidden",
+}
+
+
+def counted_sessions(study: Study, *, simulated: bool = False) -> QuerySet[Session]:
+    sessions = Session.objects.filter(study=study, used=True)
+    if simulated:
+        # A dry run locks nothing, so an earlier one may have been on another scale.
+        return sessions.filter(source=Source.SIMULATED, design=study.design)
+    return sessions.exclude(source=Source.SIMULATED)
+
+
+def counted_votes(study: Study, *, simulated: bool = False) -> QuerySet[Rating]:
+    """People's votes or the simulated ones, never both; without training, warm-up and rejected sessions."""
+    sessions = counted_sessions(study, simulated=simulated)
+    return Rating.objects.filter(session__in=sessions, trial__role__in=COUNTED_ROLES)
+
+
+def vote_rows(study: Study, *, simulated: bool = False, identifying: bool = False) -> Iterator[dict[str, Any]]:
+    """Streams the counted votes. Every row has the same keys, with ``None`` for what is unknown or was declined.
+
+    ``identifying`` adds crowd ids and times: the caller checks ``IDENTIFYING_PERMISSION``.
+    """
+    observers = _observers(study, simulated, identifying)
+    stimuli = _stimuli(study)
+    fields = dict(_VOTE_FIELDS)
+    if study.method == Method.DSCQS:
+        fields["reference_score"] = "reference_score"
+    if identifying:
+        fields["voted_at"] = "created_at"
+    votes = counted_votes(study, simulated=simulated).order_by("session_id", "pk")
+    columns = votes.values_list("session_id", "image_id", "trial__image_b_id", *fields.values())
+    for session, image, image_b, *values in columns.iterator(chunk_size=2000):
+        if session not in observers or image not in stimuli:
+            continue  # It began after this export did.
+        row = {"observer": None, "stimulus": None, **dict(zip(fields, values, strict=True))}
+        if study.compares_pairs:
+            row["stimulus_b"] = stimuli[image_b]["stimulus"]
+        if identifying:
+            row["voted_at"] = row["voted_at"].isoformat()
+        yield row | stimuli[image] | observers[session]
+
+
+def votes_frame(study: Study, *, simulated: bool = False, identifying: bool = False) -> "pd.DataFrame":
+    """``vote_rows`` as a data frame, without the optional columns that are empty throughout."""
+    import pandas as pd
+
+    frame = pd.DataFrame(vote_rows(study, simulated=simulated, identifying=identifying))
+    if frame.empty:
+        return pd.DataFrame({"observer": [], "stimulus": [], "score": []}).astype({"observer": str, "stimulus": str})
+    return frame.dropna(axis="columns", how="all")
+
+
+def _observers(study: Study, simulated: bool, identifying: bool) -> dict[int, dict[str, Any]]:
+    observers = {}
+    sessions = counted_sessions(study, simulated=simulated).select_related("profile")
+    for session in sessions.defer("consent_text", "plan", "owed", "screen").iterator():
+        row = {"observer": session.pseudonym, "source": session.source} | _profile_columns(session.profile)
+        if identifying:
+            row |= {name: getattr(session, name) for name in _CROWD_FIELDS}
+            row["consented_at"] = session.consented_at and session.consented_at.isoformat()
+        observers[session.pk] = row
+    return _with_same_keys(observers)
+
+
+def _profile_columns(profile: Profile) -> dict[str, Any]:
+    told = {name: getattr(profile, name) for name in _PROFILE_FIELDS}
+    decade = None if profile.age is None else profile.age // 10 * 10
+    told["age_group"] = None if decade is None else f"{decade}s"
+    return {f"observer_{name}": value for name, value in (told | profile.attributes).items()}
+
+
+def _stimuli(study: Study) -> dict[int, dict[str, Any]]:
+    images = study.dataset.images.values(
+        "pk", "filename", "identity", "distortion_name", "distortion_level", "is_reference", "attributes",
+        "reference__filename",
+    )  # fmt: skip
+    return _with_same_keys(
+        {
+            image["pk"]: {
+                "stimulus": image["filename"],
+                "identity": image["identity"],
+                "distortion_name": image["distortion_name"],
+                "distortion_level": image["distortion_level"],
+                "reference": image["reference__filename"],
+                "is_reference": image["is_reference"],
+                **{f"subject_{name}": value for name, value in image["attributes"].items()},
+            }
+            for image in images
+        }
+    )
+
+
+def _with_same_keys(rows: dict[int, dict[str, Any]]) -> dict[int, dict[str, Any]]:
+    keys = dict.fromkeys(key for row in rows.values() for key in row)
+    return {pk: {key: None if row.get(key) == "" else row.get(key) for key in keys} for pk, row in rows.items()}

@@ -1,0 +1,254 @@
+import hashlib
+import secrets
+from typing import Any
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.urls import reverse
+
+from studies.models.dataset import Dataset
+from studies.models.methods import SCALES, Method, Scale
+
+
+def new_slug() -> str:
+    return secrets.token_hex(10)
+
+
+def _between(low: float, high: float) -> list[Any]:
+    return [MinValueValidator(low), MaxValueValidator(high)]
+
+
+class Study(models.Model):
+    """A dataset, a method and its settings."""
+
+    class State(models.TextChoices):
+        DRAFT = "draft"
+        OPEN = "open"
+        PAUSED = "paused"
+        CLOSED = "closed"
+
+    class Layout(models.TextChoices):
+        TOGETHER = "together", "Side by side"
+        IN_TURN = "in_turn", "One at a time, in the same place"
+
+    class Oversize(models.TextChoices):
+        PAN = "pan", "Keep true pixels, and let the participant pan"
+        FIT = "fit", "Shrink it to fit, and store the scale"
+        REFUSE = "refuse", "Turn the screen away before any work"
+
+    class Devices(models.TextChoices):
+        ANY = "any", "Any device"
+        NO_PHONES = "no_phones", "Computers and tablets"
+        COMPUTERS = "computers", "Computers only"
+
+    class Recruitment(models.TextChoices):
+        LINK = "link", "Anyone with the link"
+        PROLIFIC = "prolific", "Prolific"
+        CROWD = "crowd", "Another platform: an id in, a code out"
+        INVITATION = "invitation", "One-use invitations"
+
+    # These decide what a vote means.
+    LOCKED_FIELDS = (
+        "dataset",
+        "method",
+        "hidden_reference",
+        "question",
+        "layout",
+        "viewing_seconds",
+        "grey_seconds",
+        "oversize",
+    )
+
+    name = models.CharField(max_length=200, help_text="Participants see it, so do not name the conditions.")
+    dataset = models.ForeignKey(Dataset, models.PROTECT, related_name="studies")
+    members = models.ManyToManyField(settings.AUTH_USER_MODEL, blank=True, related_name="studies")
+    slug = models.SlugField(unique=True, default=new_slug, editable=False)
+    state = models.CharField(
+        max_length=10,
+        choices=State,
+        default=State.DRAFT,
+        help_text="A paused study admits nobody new, but lets people finish. A closed one takes no more votes.",
+    )
+    revision = models.PositiveBigIntegerField(
+        default=0, editable=False, help_text="Rises whenever the votes that count change."
+    )
+    created_at = models.DateTimeField(auto_now_add=True)
+
+    method = models.CharField(max_length=20, choices=Method, default=Method.SLIDER)
+    hidden_reference = models.BooleanField(
+        default=False, help_text="Show the references too, unmarked. For single stimulus and pair comparison."
+    )
+    question = models.CharField(
+        max_length=200, blank=True, help_text="Shown above the scale. Empty: the method's own, translated."
+    )
+    consent_text = models.TextField(blank=True, help_text="Plain text. Empty: a standard text, translated.")
+    instructions = models.TextField(blank=True, help_text="Plain text. Empty: the method's own, translated.")
+    ask_profile = models.BooleanField(
+        default=True, help_text="Ask for age, gender, education, ethnicity, country and device. Each may be declined."
+    )
+
+    layout = models.CharField(
+        max_length=10, choices=Layout, default=Layout.TOGETHER, help_text="For methods that show two images."
+    )
+    viewing_seconds = models.FloatField(
+        null=True, blank=True, validators=_between(0.1, 600), help_text="How long an image stays. Empty: no limit."
+    )
+    grey_seconds = models.FloatField(
+        default=1, validators=_between(0, 30), help_text="Plain grey before each image, when viewing is timed."
+    )
+    oversize = models.CharField("when an image does not fit", max_length=10, choices=Oversize, default=Oversize.PAN)
+    devices = models.CharField(max_length=10, choices=Devices, default=Devices.ANY)
+    min_screen_width = models.PositiveIntegerField(default=0, help_text="In device pixels. 0: no rule.")
+    min_screen_height = models.PositiveIntegerField(default=0, help_text="In device pixels. 0: no rule.")
+    calibrate = models.BooleanField(default=False, help_text="Measure the screen against a bank card.")
+    min_screen_inches = models.FloatField(
+        default=0, validators=_between(0, 100), help_text="The diagonal; needs calibration. 0: no rule."
+    )
+
+    images_per_session = models.PositiveIntegerField(
+        default=40,
+        validators=_between(1, 2000),
+        help_text="Images or pairs, hidden references included. Training, warm-up, gold and repeats come on top.",
+    )
+    votes_per_image = models.PositiveIntegerField(
+        default=30, validators=_between(1, 100_000), help_text="An image or pair is shown until it has this many."
+    )
+    warmup_trials = models.PositiveIntegerField(
+        "warm-up trials", default=3, validators=_between(0, 50), help_text="Opening trials whose votes are discarded."
+    )
+    gold_trials = models.PositiveIntegerField(
+        default=5, validators=_between(0, 200), help_text="Gold items mixed into a session, if the study has any."
+    )
+    repeat_trials = models.PositiveIntegerField(
+        default=5, validators=_between(0, 200), help_text="Images shown a second time; at most one in four."
+    )
+    min_gold_accuracy = models.FloatField(
+        default=0.7,
+        validators=_between(0, 1),
+        help_text="A session that finishes with a smaller share of gold items right is paid, but not used.",
+    )
+    min_response_ms = models.PositiveIntegerField(
+        default=0, help_text="A session that finishes with a shorter median response is paid, but not used. 0: no rule."
+    )
+    break_after_minutes = models.PositiveIntegerField(default=20, help_text="Of rating without a rest. 0: no breaks.")
+    break_seconds = models.PositiveIntegerField(
+        default=60, validators=_between(1, 3600), help_text="The least length of a break."
+    )
+
+    recruitment = models.CharField(max_length=10, choices=Recruitment, default=Recruitment.LINK)
+    shared_machine = models.BooleanField(
+        default=False, help_text="For a lab: offer to start again for the next participant."
+    )
+    id_parameter = models.SlugField(
+        default="id", db_index=False, help_text="For another platform: the link's parameter that holds the worker's id."
+    )
+    completion_code = models.CharField(
+        max_length=50, blank=True, help_text="Prolific needs one. Empty on another platform: a code for each session."
+    )
+    screened_out_code = models.CharField(max_length=50, blank=True, help_text="For a screen that is turned away.")
+    no_consent_code = models.CharField(max_length=50, blank=True, help_text="For a person who does not consent.")
+
+    class Meta:
+        db_table = "study"
+        ordering = ["-created_at"]
+        verbose_name_plural = "studies"
+        permissions = [("export_identifying", "Can export crowd ids and times with the votes")]
+
+    def __str__(self) -> str:
+        return self.name
+
+    def save(self, **options: Any) -> None:  # type: ignore[override]
+        """Never writes ``revision`` over a stored one: votes raise it while this instance is being edited."""
+        if self.pk is not None and not self._state.adding:
+            fields = options.get("update_fields")
+            if fields is None:
+                fields = [field.name for field in self._meta.concrete_fields if not field.primary_key]
+            options["update_fields"] = [name for name in fields if name != "revision"]
+        super().save(**options)
+
+    def get_absolute_url(self) -> str:
+        return reverse("ratings:study", args=[self.slug])
+
+    def get_preview_url(self) -> str:
+        return reverse("ratings:preview", args=[self.slug])
+
+    def raise_revision(self) -> None:
+        """Call it in the transaction that changes the votes that count."""
+        Study.objects.filter(pk=self.pk).update(revision=models.F("revision") + 1)
+
+    @property
+    def scale(self) -> Scale:
+        return SCALES[self.method]
+
+    @property
+    def compares_pairs(self) -> bool:
+        return self.method in (Method.PAIR, Method.PAIR_GRADED)
+
+    @property
+    def shows_reference(self) -> bool:
+        return self.method in (Method.DSIS, Method.DSCQS)
+
+    @property
+    def design(self) -> str:
+        """A digest of the locked settings, by which a session that began under others is known."""
+        values = [self.serializable_value(name) for name in self.LOCKED_FIELDS]
+        text = repr([float(value) if isinstance(value, int | float) else str(value) for value in values])
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+    @property
+    def has_votes(self) -> bool:
+        """Whether people have voted. Simulated votes lock nothing."""
+        if self.pk is None:
+            return False
+        return self.sessions.exclude(source="simulated").filter(ratings__isnull=False).exists()
+
+    def clean(self) -> None:
+        problems = self._conflicts() | self._unsuited_dataset() | self._unsuited_items() | self._changed_locks()
+        if problems:
+            raise ValidationError(problems)
+
+    def _conflicts(self) -> dict[str, str]:
+        problems = {}
+        if self.hidden_reference and self.shows_reference:
+            problems["hidden_reference"] = "This method already shows the reference in every trial."
+        if self.hidden_reference and not self.compares_pairs and self.images_per_session == 1:
+            problems["images_per_session"] = "An image and its hidden reference need two places."
+        if self.min_screen_inches and not self.calibrate:
+            problems["calibrate"] = "A screen's size in inches is known only by calibration."
+        if self.recruitment == self.Recruitment.PROLIFIC and not self.completion_code:
+            problems["completion_code"] = "Copy the completion code from the study's page on Prolific."
+        if self.completion_code and self.completion_code in (self.screened_out_code, self.no_consent_code):
+            problems["completion_code"] = "It must differ from the codes for people who did not take part."
+        return problems
+
+    def _unsuited_dataset(self) -> dict[str, str]:
+        if self.dataset_id is None:
+            return {}
+        images = self.dataset.images
+        if (self.shows_reference or self.hidden_reference) and not images.filter(reference__isnull=False).exists():
+            field = "method" if self.shows_reference else "hidden_reference"
+            return {field: "No image of this dataset has a reference. Import it with a 'reference' column."}
+        if self.state == self.State.OPEN and images.count() < (2 if self.compares_pairs else 1):
+            return {"dataset": "This dataset has too few images to open a study."}
+        return {}
+
+    def _unsuited_items(self) -> dict[str, str]:
+        if self.pk is None or self.method not in SCALES:
+            return {}
+        if Study.objects.filter(pk=self.pk, method=self.method, dataset=self.dataset_id).exists():
+            return {}
+        if self.items.exists():
+            return {"method": "Remove the training and gold items first: they belong to the old method and dataset."}
+        return {}
+
+    def _changed_locks(self) -> dict[str, str]:
+        if not self.has_votes:
+            return {}
+        stored = Study.objects.get(pk=self.pk)
+        return {
+            name: "People have voted, and this would change what their votes mean. Copy the study instead."
+            for name in self.LOCKED_FIELDS
+            if self.serializable_value(name) != stored.serializable_value(name)
+        }
