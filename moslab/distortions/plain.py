@@ -1,0 +1,63 @@
+"""Distortions that need only the pixels. Each maps (uint8 RGB, level, generator) to uint8 RGB of the same size."""
+
+import io
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from moslab.errors import InputError
+
+
+def _rounded(pixels: np.ndarray) -> np.ndarray:
+    return np.rint(pixels).clip(0, 255).astype(np.uint8)
+
+
+def _through_codec(pixels: np.ndarray, codec: str, longest_side: int, **options: Any) -> np.ndarray:
+    if max(pixels.shape[:2]) > longest_side:
+        raise InputError(f"{codec} cannot hold an image with a side over {longest_side} pixels.")
+    buffer = io.BytesIO()
+    Image.fromarray(pixels).save(buffer, codec, **options)
+    with Image.open(buffer) as decoded:
+        return np.array(decoded.convert("RGB"))
+
+
+def blur(pixels: np.ndarray, sigma: float, _: np.random.Generator) -> np.ndarray:
+    import cv2
+
+    # In floats: OpenCV's 8-bit path rounds the kernel's weights and cuts its tails short.
+    return _rounded(cv2.GaussianBlur(pixels.astype(np.float32), (0, 0), sigma, borderType=cv2.BORDER_REFLECT))
+
+
+def noise(pixels: np.ndarray, sigma: float, generator: np.random.Generator) -> np.ndarray:
+    return _rounded(pixels + np.float32(sigma) * generator.standard_normal(pixels.shape, dtype=np.float32))
+
+
+def jpeg(pixels: np.ndarray, quality: float, _: np.random.Generator) -> np.ndarray:
+    return _through_codec(pixels, "JPEG", 65500, quality=int(quality), subsampling="4:2:0")
+
+
+def jpeg2000(pixels: np.ndarray, ratio: float, _: np.random.Generator) -> np.ndarray:
+    options = {"quality_mode": "rates", "quality_layers": [ratio], "irreversible": True, "mct": 1}
+    return _through_codec(pixels, "JPEG2000", 2**31, **options)
+
+
+def webp(pixels: np.ndarray, quality: float, _: np.random.Generator) -> np.ndarray:
+    return _through_codec(pixels, "WEBP", 16383, quality=int(quality))
+
+
+def rescale(pixels: np.ndarray, factor: float, _: np.random.Generator) -> np.ndarray:
+    image = Image.fromarray(pixels)
+    small = (max(1, round(image.width / factor)), max(1, round(image.height / factor)))
+    return np.array(image.resize(small, Image.Resampling.BICUBIC).resize(image.size, Image.Resampling.BICUBIC))
+
+
+def colour_shift(pixels: np.ndarray, delta_e: float, generator: np.random.Generator) -> np.ndarray:
+    from skimage.color import lab2xyz, rgb2lab, xyz2rgb
+
+    hue = generator.uniform(0, 2 * np.pi)
+    shift = np.array([0, delta_e * np.cos(hue), delta_e * np.sin(hue)], dtype=np.float32)
+    lab = rgb2lab(pixels.astype(np.float32) / 255) + shift
+    # Beyond this yellow, Z would be negative.
+    lab[..., 2] = np.minimum(lab[..., 2], (lab[..., 0] + 16) / 116 * 200 - 1e-3)
+    return _rounded(xyz2rgb(lab2xyz(lab)) * 255)

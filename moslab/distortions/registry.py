@@ -1,0 +1,78 @@
+"""Every distortion by name, with the meaning and the range of its level."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from moslab.distortions import plain
+from moslab.errors import InputError
+
+
+@dataclass(frozen=True)
+class Distortion:
+    """``level`` says what a level measures. ``default_levels`` run from mild to severe."""
+
+    name: str
+    apply: Callable[[np.ndarray, float, np.random.Generator], np.ndarray]
+    level: str
+    default_levels: tuple[float, ...]
+    limits: tuple[float, float]
+    whole_levels: bool = False
+
+    def checked(self, level: float) -> float:
+        low, high = self.limits
+        if not low <= level <= high or (self.whole_levels and level != int(level)):
+            kind = "a whole number" if self.whole_levels else "a number"
+            raise InputError(
+                f"{self.name}: the level ({self.level}) is {kind} from {low:g} to {high:g}, not {level:g}."
+            )
+        return float(level)
+
+
+_DISTORTIONS = (
+    Distortion("blur", plain.blur, "the Gaussian's sigma in pixels", (0.6, 1, 1.8, 3, 6), (0.1, 100)),
+    Distortion("noise", plain.noise, "the noise's sigma on 0..255", (3, 6, 12, 24, 48), (0.1, 1000)),
+    Distortion("jpeg", plain.jpeg, "libjpeg's quality", (60, 35, 20, 10, 5), (1, 100), whole_levels=True),
+    Distortion("jpeg2000", plain.jpeg2000, "the compression ratio", (20, 40, 80, 160, 320), (1, 10000)),
+    Distortion("webp", plain.webp, "libwebp's quality", (70, 40, 20, 8, 0), (0, 100), whole_levels=True),
+    Distortion("rescale", plain.rescale, "the factor down and up again", (1.5, 2, 3, 5, 8), (1, 100)),
+    Distortion("colour_shift", plain.colour_shift, "the cast in CIELAB units", (3, 6, 10, 16, 24), (0.1, 100)),
+)
+_SPELLINGS = {"jpg": "jpeg", "jp2k": "jpeg2000", "jp2": "jpeg2000", "color_shift": "colour_shift"}
+
+
+def list_distortions() -> list[Distortion]:
+    return list(_DISTORTIONS)
+
+
+def find_distortion(name: str) -> Distortion:
+    known = {distortion.name: distortion for distortion in _DISTORTIONS}
+    key = name.strip().lower().replace("-", "_")
+    key = _SPELLINGS.get(key, key)
+    if key not in known:
+        raise InputError(f"There is no distortion called {name!r}. Choose from: {', '.join(known)}.")
+    return known[key]
+
+
+def distort(pixels: np.ndarray, name: str, level: float, *, seed: int = 0) -> np.ndarray:
+    """One distortion of a uint8 array, height x width x 3."""
+    if pixels.dtype != np.uint8 or pixels.ndim != 3 or pixels.shape[2] != 3 or not pixels.size:
+        raise InputError(f"Give uint8 pixels, height x width x 3, not {pixels.dtype} of shape {pixels.shape}.")
+    distortion = find_distortion(name)
+    return distortion.apply(pixels, distortion.checked(level), np.random.default_rng(seed))
+
+
+def parse_steps(texts: Iterable[str]) -> dict[str, list[float]]:
+    """``["blur:1,2", "jpeg"]`` as ``make_ladder`` takes it. A name may come more than once."""
+    steps: dict[str, list[float]] = {}
+    for text in texts:
+        name, colon, levels = text.partition(":")
+        distortion = find_distortion(name)
+        try:
+            wanted = [float(level) for level in levels.split(",")] if colon else distortion.default_levels
+        except ValueError:
+            example = ",".join(f"{level:g}" for level in distortion.default_levels[:3])
+            raise InputError(f"{text!r}: levels are numbers between commas, as in {name}:{example}.") from None
+        steps.setdefault(distortion.name, []).extend(wanted)
+    return steps
