@@ -1,0 +1,6 @@
+"""Image quality metrics. Importing this package and listing them loads neither torch nor numba."""
+
+from moslab.metrics.engine import Measurements, measure, measure_files
+from moslab.metrics.registry import Metric, get_metric, list_metrics
+
+__all__ = ["Measurements", "Metric", "get_metric", "list_metrics", "measure", "measure_files"]

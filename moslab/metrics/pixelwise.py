@@ -1,0 +1,134 @@
+"""Metrics of the error at each pixel."""
+
+import math
+
+import cv2
+import numpy as np
+
+from moslab.metrics.jit import kernel
+from moslab.metrics.picture import Picture, shared, shared_by_pair
+from moslab.metrics.registry import NotMeasurableError
+
+
+@shared_by_pair
+def mse(reference: Picture, image: Picture) -> float:
+    return _squared_error(reference.rgb, image.rgb) / image.rgb.size
+
+
+def rmse(reference: Picture, image: Picture) -> float:
+    return math.sqrt(mse(reference, image))
+
+
+def mae(reference: Picture, image: Picture) -> float:
+    return cv2.norm(reference.rgb, image.rgb, cv2.NORM_L1) / image.rgb.size
+
+
+def psnr(reference: Picture, image: Picture) -> float:
+    return _decibels(255**2, mse(reference, image))
+
+
+def snr(reference: Picture, image: Picture) -> float:
+    return _decibels(_power(reference), mse(reference, image))
+
+
+def psnr_b(reference: Picture, image: Picture) -> float:
+    x, y = reference.luma8, image.luma8
+    if x.dtype != y.dtype:
+        x, y = x.astype(np.float32), y.astype(np.float32)
+    height, width = y.shape
+    all_steps = _squared_error(y[1:], y[:-1]) + _squared_error(y[:, 1:], y[:, :-1])
+    grid_steps = _squared_error(y[8::8], y[7:-1:8]) + _squared_error(y[:, 8::8], y[:, 7:-1:8])
+    on_grid = (height - 1) // 8 * width + (width - 1) // 8 * height
+    off_grid = (height - 1) * width + (width - 1) * height - on_grid
+    blocking = max(0.0, grid_steps / on_grid - (all_steps - grid_steps) / off_grid)
+    return _decibels(255**2, _squared_error(x, y) / y.size + 3 / math.log2(min(height, width)) * blocking)
+
+
+def ergas(reference: Picture, image: Picture) -> float:
+    errors = np.array(_band_errors(reference.rgb.reshape(-1), image.rgb.reshape(-1))) / math.prod(image.shape)
+    means = _band_means(reference)
+    if np.any((means == 0) & (errors > 0)):
+        raise NotMeasurableError("it divides by each band's mean, and a band of the reference is all black")
+    return 100 * math.sqrt(np.mean(errors / np.where(means == 0, 1, means) ** 2))
+
+
+def sam(reference: Picture, image: Picture) -> float:
+    x, y = reference.rgb.reshape(-1), image.rgb.reshape(-1)
+    sine, cosine = np.empty((2, 1 << 16), np.float32)
+    total = 0.0
+    for start in range(0, x.size, 3 * sine.size):
+        count = _cross_and_dot(x[start : start + 3 * sine.size], y[start : start + 3 * sine.size], sine, cosine)
+        total += float(np.arctan2(sine[:count], cosine[:count], out=sine[:count]).sum())
+    return total / math.prod(image.shape)
+
+
+def scc(reference: Picture, image: Picture) -> float:
+    x, y = _high_pass(reference), _high_pass(image)
+    count = x.shape[0] * x.shape[1]
+    correlations = []
+    for band in range(3):
+        sum_x, sum_y, sum_xx, sum_yy, sum_xy = _sums_of_band(x.reshape(-1), y.reshape(-1), band)
+        spread_x, spread_y = count * sum_xx - sum_x**2, count * sum_yy - sum_y**2
+        if spread_x and spread_y:
+            correlations.append((count * sum_xy - sum_x * sum_y) / math.sqrt(spread_x * spread_y))
+        else:
+            correlations.append(float(spread_x == spread_y))
+    return sum(correlations) / 3
+
+
+def _decibels(signal: float, noise: float) -> float:
+    if not noise:
+        return math.inf
+    return 10 * math.log10(signal / noise) if signal else -math.inf
+
+
+def _squared_error(x: np.ndarray, y: np.ndarray) -> float:
+    return cv2.norm(x, y, cv2.NORM_L2SQR)
+
+
+@shared
+def _power(picture: Picture) -> float:
+    return cv2.norm(picture.rgb, cv2.NORM_L2SQR) / picture.rgb.size
+
+
+@shared
+def _band_means(picture: Picture) -> np.ndarray:
+    return np.array(cv2.mean(picture.rgb)[:3])
+
+
+@shared
+def _high_pass(picture: Picture) -> np.ndarray:
+    """int16, for the pixels that have all eight neighbours."""
+    box = cv2.boxFilter(picture.rgb, cv2.CV_16S, (3, 3), normalize=False)
+    return np.multiply(picture.rgb[1:-1, 1:-1], 9, dtype=np.int16) - box[1:-1, 1:-1]
+
+
+@kernel
+def _band_errors(x: np.ndarray, y: np.ndarray) -> tuple[int, int, int]:
+    red = green = blue = 0
+    for i in range(x.size // 3):
+        r, g = np.int32(x[3 * i]) - np.int32(y[3 * i]), np.int32(x[3 * i + 1]) - np.int32(y[3 * i + 1])
+        b = np.int32(x[3 * i + 2]) - np.int32(y[3 * i + 2])
+        red, green, blue = red + r * r, green + g * g, blue + b * b
+    return red, green, blue
+
+
+@kernel
+def _cross_and_dot(x: np.ndarray, y: np.ndarray, sine: np.ndarray, cosine: np.ndarray) -> int:
+    # The arc cosine of the dot product alone loses small angles. Black gives (0, 0), whose angle is 0.
+    for i in range(x.size // 3):
+        r, g, b = np.float32(x[3 * i]), np.float32(x[3 * i + 1]), np.float32(x[3 * i + 2])
+        u, v, w = np.float32(y[3 * i]), np.float32(y[3 * i + 1]), np.float32(y[3 * i + 2])
+        first, second, third = g * w - b * v, b * u - r * w, r * v - g * u
+        sine[i] = np.sqrt(first * first + second * second + third * third)
+        cosine[i] = r * u + g * v + b * w
+    return x.size // 3
+
+
+@kernel
+def _sums_of_band(x: np.ndarray, y: np.ndarray, band: int) -> tuple[int, int, int, int, int]:
+    sum_x = sum_y = sum_xx = sum_yy = sum_xy = 0
+    for i in range(x.size // 3):
+        a, b = np.int64(x[np.uint64(3 * i + band)]), np.int64(y[np.uint64(3 * i + band)])
+        sum_x, sum_y, sum_xx, sum_yy, sum_xy = sum_x + a, sum_y + b, sum_xx + a * a, sum_yy + b * b, sum_xy + a * b
+    return sum_x, sum_y, sum_xx, sum_yy, sum_xy
