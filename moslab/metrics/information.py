@@ -1,0 +1,173 @@
+"""VIF and IFC: how much of the reference's information survives, under a Gaussian scale mixture model of its bands."""
+
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from moslab.metrics.jit import kernel
+from moslab.metrics.picture import Picture, shared, shared_by_pair
+from moslab.metrics.steerable import oriented_bands
+
+CHANNEL_WEIGHTS = (0.8, 0.1, 0.1)
+_VISUAL_NOISE, _NO_NOISE = 0.4, 1e-10
+_WINDOWS = (17, 9, 5, 3)
+_BORDER_BLOCKS = (3, 2, 1, 1)
+_NO_INFORMATION = 1e-6  # In bits: what rounding leaves of a flat plane is far below it.
+
+
+class _Band(NamedTuple):
+    samples: np.ndarray  # Cropped to whole 3x3 blocks.
+    multipliers: np.ndarray  # The mixture's scale at each block that is off the border.
+    eigenvalues: tuple[float, ...]
+
+
+class _Source(NamedTuple):
+    bands: list[_Band]
+    information: float
+
+
+def vif(reference: Picture, image: Picture) -> float:
+    return _fidelity(reference, image, 0)
+
+
+def ifc(reference: Picture, image: Picture) -> float:
+    return _surviving(reference, image, 0)[1] / (image.shape[0] * image.shape[1])
+
+
+def vifc(reference: Picture, image: Picture) -> float:
+    # A grey reference has no colour to lose, and its weight goes to the channels that have some information.
+    channels = [channel for channel in range(3) if _source(reference, channel).information > _NO_INFORMATION] or [0]
+    fidelities = [_fidelity(reference, image, channel) for channel in channels]
+    return float(np.average(fidelities, weights=[CHANNEL_WEIGHTS[channel] for channel in channels]))
+
+
+def _fidelity(reference: Picture, image: Picture, channel: int) -> float:
+    available = _source(reference, channel).information
+    if available <= _NO_INFORMATION:
+        return float(_source(image, channel).information <= _NO_INFORMATION)
+    return _surviving(reference, image, channel)[0] / available
+
+
+def _plane(picture: Picture, channel: int) -> np.ndarray:
+    return cv2.extractChannel(_ycrcb(picture), channel) if channel else picture.luma8
+
+
+@shared
+def _ycrcb(picture: Picture) -> np.ndarray:
+    return cv2.cvtColor(picture.rgb, cv2.COLOR_RGB2YCrCb)
+
+
+@shared
+def _source(picture: Picture, channel: int) -> _Source:
+    bands, information = [], 0.0
+    for level, samples in oriented_bands(_plane(picture, channel)):
+        band = _model(samples, _BORDER_BLOCKS[level])
+        bands.append(band)
+        information += _bits(band.multipliers.ravel() / np.float64(_VISUAL_NOISE), band.eigenvalues)
+    return _Source(bands, information)
+
+
+def _model(samples: np.ndarray, border: int) -> _Band:
+    rows, columns = samples.shape[0] // 3, samples.shape[1] // 3
+    whole = samples[: 3 * rows, : 3 * columns]
+    covariance = _patch_covariance(whole)
+    eigenvalues, vectors = np.linalg.eigh(covariance)
+    # Stripes and flat planes span fewer than nine directions; the others hold nothing.
+    spanned = eigenvalues > max(1e-12 * eigenvalues[-1], 1e-20)
+    whitening = vectors[:, spanned] / np.sqrt(9 * eigenvalues[spanned])
+    blocks = whole.reshape(rows, 3, columns, 3)[border:-border, :, border:-border].transpose(0, 2, 1, 3)
+    white = blocks.reshape(-1, 9) @ whitening
+    multipliers = np.einsum("ij,ij->i", white, white).astype(np.float32).reshape(blocks.shape[:2])
+    return _Band(samples, multipliers, tuple(np.where(spanned, eigenvalues, 0)))
+
+
+def _patch_covariance(samples: np.ndarray) -> np.ndarray:
+    """The 9x9 covariance of all overlapping 3x3 patches, gathered in strips that stay in the processor's cache."""
+    height, width = samples.shape[0] - 2, samples.shape[1] - 2
+    products, sums = np.zeros((9, 9)), np.zeros(9)
+    for top in range(0, height, 16):
+        strip = samples[top : top + 18].astype(np.float64)
+        rows = len(strip) - 2
+        patches = np.stack([strip[r : r + rows, c : c + width] for r in range(3) for c in range(3)]).reshape(9, -1)
+        products += patches @ patches.T
+        sums += patches.sum(axis=1)
+    means = sums / (height * width)
+    return products / (height * width) - np.outer(means, means)
+
+
+@shared_by_pair
+def _surviving(reference: Picture, image: Picture, channel: int) -> tuple[float, float]:
+    """The bits that reach the viewer with visual noise and, for luma, without it."""
+    with_noise = without_noise = 0.0
+    pairs = zip(_source(reference, channel).bands, oriented_bands(_plane(image, channel)), strict=True)
+    for band, (level, samples) in pairs:
+        signal, error = np.empty((2, band.multipliers.size))
+        _fit_channel(band.samples, samples, band.multipliers, _WINDOWS[level], _BORDER_BLOCKS[level], signal, error)
+        with_noise += _bits(signal / (error + _VISUAL_NOISE), band.eigenvalues)
+        if channel == 0:
+            without_noise += _bits(signal / (error + _NO_NOISE), band.eigenvalues)
+    return with_noise, without_noise
+
+
+def _bits(ratios: np.ndarray, eigenvalues: tuple[float, ...]) -> float:
+    """The sum of log2(1 + ratio x eigenvalue) over both. Overwrites ``ratios``."""
+    _multiply_out(ratios, eigenvalues)
+    return float(cv2.log(ratios).sum() / np.log(2))
+
+
+@kernel
+def _multiply_out(ratios: np.ndarray, eigenvalues: tuple[float, ...]) -> None:
+    for i in range(ratios.size):
+        product = 1.0
+        for k in range(len(eigenvalues)):
+            product *= 1 + ratios[i] * eigenvalues[k]
+        ratios[i] = product
+
+
+@kernel
+def _fit_channel(
+    x: np.ndarray,
+    y: np.ndarray,
+    multipliers: np.ndarray,
+    window: int,
+    border: int,
+    signal: np.ndarray,
+    error: np.ndarray,
+) -> None:
+    """Regresses y on x around each block; fills ``signal`` with gain² x multiplier and ``error`` with what is left."""
+    rows, columns = multipliers.shape
+    first = 3 * border + 1 - window // 2
+    width = 3 * (columns - 1) + window
+    area = window * window
+    strips = np.empty((5, width))
+    for row in range(rows):
+        top = first + 3 * row
+        # Every window is summed afresh: a running sum would carry an edge's rounding error into flat areas.
+        for j in range(width):
+            a, b = np.float64(x[top, np.uint64(first + j)]), np.float64(y[top, np.uint64(first + j)])
+            strips[0, j], strips[1, j], strips[2, j], strips[3, j], strips[4, j] = a, b, a * a, b * b, a * b
+        for r in range(top + 1, top + window, 2):
+            x0, x1, y0, y1 = x[r, first:], x[r + 1, first:], y[r, first:], y[r + 1, first:]
+            for j in range(width):
+                a, b, c, d = np.float64(x0[j]), np.float64(y0[j]), np.float64(x1[j]), np.float64(y1[j])
+                strips[0, j] += a + c
+                strips[1, j] += b + d
+                strips[2, j] += a * a + c * c
+                strips[3, j] += b * b + d * d
+                strips[4, j] += a * b + c * d
+        for column in range(columns):
+            sx = sy = xx = yy = xy = 0.0
+            for k in range(window):
+                at = np.uint64(3 * column + k)
+                sx += strips[0, at]
+                sy += strips[1, at]
+                xx += strips[2, at]
+                yy += strips[3, at]
+                xy += strips[4, at]
+            spread_x, spread_y, together = xx - sx * sx / area, yy - sy * sy / area, xy - sx * sy / area
+            gain = 0.0
+            if spread_x > 1e-15 + 1e-13 * xx and spread_y > 1e-15 + 1e-13 * yy and together > 0:
+                gain = together / spread_x
+            signal[row * columns + column] = gain * gain * multipliers[row, column]
+            error[row * columns + column] = max(spread_y - gain * together, 0.0) / area
