@@ -1,0 +1,27 @@
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from django.db import transaction
+
+from ratings.models import Session
+from studies.models import Study
+
+
+@contextmanager
+def locked_study(study_id: int) -> Iterator[Study]:
+    """A transaction that has the study to itself, and the study as it is now.
+
+    Every vote raises the study's revision and so takes this row anyway. Taking it first gives all writers one order
+    of locks, hence no deadlock and exact counts. On SQLite the transaction itself excludes other writers.
+    """
+    with transaction.atomic():
+        yield Study.objects.select_for_update(no_key=True).get(pk=study_id)
+
+
+@contextmanager
+def locked_session(session: Session) -> Iterator[Session]:
+    """``locked_study``, giving a fresh copy of the session. ``Session.DoesNotExist`` means that it was erased."""
+    with locked_study(session.study_id) as study:
+        fresh = Session.objects.defer("consent_text").get(pk=session.pk)
+        fresh.study = study
+        yield fresh
