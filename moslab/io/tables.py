@@ -153,7 +153,7 @@ def _below_header(grid: np.ndarray, keys: set[str], header_row: int | None, path
             "or, if this row is not the header, use --header-row (0 if there is none)."
         )
     table = pd.DataFrame(body, columns=names, index=pd.Index(numbers, name="row"), dtype=object)
-    table.attrs["unnamed"] = [name for name, given in zip(names, header, strict=True) if not given]
+    table.attrs["headless"] = [] if header_row else names
     return table
 
 

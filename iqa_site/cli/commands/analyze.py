@@ -1,0 +1,50 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from iqa_site.cli.terminal import note, progress_bar
+from iqa_site.cli.vote_options import analysis_options, vote_reading, with_options
+from moslab import InputError
+
+if TYPE_CHECKING:
+    from moslab.subjective import AnalysisOptions
+
+app = typer.Typer()
+
+
+@app.command("analyze")
+@with_options(reading=vote_reading, options=analysis_options)
+def analyze_votes(
+    votes: Annotated[Path, typer.Argument(help="CSV, TSV or XLSX, long or wide, or sureal's JSON.")],
+    reading: dict[str, Any],
+    options: "AnalysisOptions",
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write every table, and report.html, here.")] = None,
+) -> None:
+    """Screen observers and turn votes into scores with 95% intervals."""
+    import sys
+
+    from moslab.io.tables import write_csv
+    from moslab.io.votes import read_votes
+    from moslab.subjective import analyze
+
+    if out is not None:
+        from moslab.report.votes_files import refuse_to_overwrite
+
+        refuse_to_overwrite(out, [votes, reading["observers"], reading["stimuli"]])
+    table = read_votes(votes, **reading)
+    note(f"{votes}: {table.attrs['reading']}.")
+    with progress_bar() as progress:
+        try:
+            analysis = analyze(table, options, progress=progress)
+        except InputError as error:
+            raise InputError(f"{votes}: {error}") from None
+    facts = analysis.facts
+    panel = f" from {facts['observers']:,} observers ({facts['rejected']:,} rejected)" if facts["observers"] else ""
+    note(f"{facts['votes']:,} votes on {facts['stimuli']:,} stimuli{panel}. {analysis.measure}: {analysis.direction}.")
+    if out is not None:
+        from moslab.report.votes_files import write_analysis
+
+        write_analysis(analysis, out, title=f"Votes in {votes.name}")
+        note(f"Wrote {out / 'report.html'} and the tables beside it.")
+    write_csv(analysis.scores.filter(["stimulus", "n", "score", "ci95", "debiased", "debiased_ci95"]), sys.stdout)

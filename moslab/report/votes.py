@@ -1,0 +1,146 @@
+"""The sections of a report on votes."""
+
+import warnings
+
+from moslab.report import votes_plots as plots
+from moslab.report.page import Block, Notice, Section, Table, Text
+from moslab.report.votes_methods import counted, methods_paragraph
+from moslab.subjective import Analysis
+from moslab.subjective.levels import ALL
+from moslab.subjective.reliability import SPLITS
+from moslab.subjective.screening import MIN_STIMULI
+
+ALPHA = 0.05
+
+
+def vote_sections(analysis: Analysis) -> list[Section]:
+    """The first section holds the analysis's notes. A section with nothing to show is left out."""
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks is drawn as boxes in a plot, but is right in every table.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        sections = [
+            Section("Scores", _scores(analysis)),
+            Section("Distortions and levels", _levels(analysis)),
+            Section("Observers", _observers(analysis)),
+            Section("Reliability", _reliability(analysis)),
+            Section("Debiasing", _debiasing(analysis)),
+            Section("Methods of the vote analysis", [Text(methods_paragraph(analysis))]),
+        ]
+    return [section for section in sections if section.blocks]
+
+
+def _scores(analysis: Analysis) -> list[Block]:
+    facts, scores = analysis.facts, analysis.scores
+    who = f" by {counted(facts['observers'], 'observer')} ({facts['rejected']:,} rejected)" * bool(facts["observers"])
+    blocks: list[Block] = [
+        Text(
+            f"{counted(facts['votes'], 'vote')}{who} on {counted(facts['stimuli'], 'stimulus', 'stimuli')}; "
+            f"{facts['votes_used']:,} went into the scores. The score is the {analysis.measure}: {analysis.direction}."
+        ),
+        *map(Notice, analysis.notes),
+    ]
+    if scores["score"].notna().any():
+        blocks += [plots.distribution(analysis), plots.ranking(analysis)]
+    raw = "its mean answer" if facts["kind"] == "pairs" else "the plain mean of all its votes"
+    caption = f"ci95 is the half-width of the 95% interval; raw is {raw}; unscreened is the score with nobody rejected."
+    return [*blocks, Table(scores, caption)]
+
+
+def _levels(analysis: Analysis) -> list[Block]:
+    levels, tests = analysis.levels, analysis.comparisons
+    if levels.empty:
+        return []
+    blocks: list[Block] = []
+    if (levels["distortion_level"] != ALL).any():
+        blocks.append(plots.by_level(analysis))
+    if 1 < levels["distortion_name"].nunique() <= 60:
+        blocks.append(plots.by_distortion(analysis))
+    caption = (
+        "Mean scores, before any debiasing. An interval allows for the choice of both scenes and observers; with one "
+        "identity, it speaks for that scene alone."
+    )
+    blocks.append(Table(levels.drop(columns="position"), caption))
+    if made := int(tests["p"].notna().sum()):
+        differ = tests["p_holm"] < ALPHA
+        blocks.append(Text(f"After Holm's correction, {differ.sum():,} of {made:,} differences are significant at 5%."))
+        caption = "a minus b: between distortions (within all), and between the levels within a distortion."
+        blocks.append(Table(tests.assign(significant=differ), caption))
+    return blocks
+
+
+def _observers(analysis: Analysis) -> list[Block]:
+    table = analysis.observers
+    if table.empty:
+        return []
+    blocks: list[Block] = []
+    if table["inconsistency"].notna().any():
+        blocks.append(plots.observers(analysis))
+    failing = table[table["reason"] != ""]
+    if len(failing):
+        caption = "Who was rejected, and why." if table["rejected"].any() else "Who failed screening, but was kept."
+        blocks.append(Table(failing[["observer", "n", "reason"]], caption, max_rows=5000))
+    else:
+        blocks.append(Text("Nobody was rejected."))
+    if analysis.options.screen in ("correlation", "bt500") and (few := int((~table["correlation_judged"]).sum())):
+        who = counted(few, "observer")
+        blocks.append(Text(f"{who} rated fewer than {MIN_STIMULI} stimuli, too few to be judged by correlation."))
+    scores = analysis.scores
+    if (
+        analysis.facts["votes_used"] < analysis.facts["votes"]
+        and (scores["score"] - scores["unscreened"]).notna().any()
+    ):
+        blocks.append(plots.shift(analysis, "unscreened", "score", "screening", "screening"))
+    figures = table.drop(columns=["reason", "correlation_judged"], errors="ignore").dropna(axis=1, how="all")
+    return [*blocks, Table(figures, "Every observer, with the figures that the screening rules look at.")]
+
+
+def _reliability(analysis: Analysis) -> list[Block]:
+    facts, options = analysis.facts, analysis.options
+    blocks: list[Block] = []
+    if facts.get("reliability") is not None:
+        blocks.append(
+            Text(
+                f"Over {SPLITS} random splits of the {'observers' if facts['observers'] else 'votes'} into halves, the "
+                f"halves' mean votes correlate at PLCC {facts['split_half_plcc']:.3f} and SRCC "
+                f"{facts['split_half_srcc']:.3f}. For the whole panel that is a reliability of "
+                f"{facts['reliability']:.3f} (Spearman-Brown)."
+            )
+        )
+    if facts.get("sos_a") is not None:
+        low, high = facts["scale"]
+        blocks.append(
+            Text(
+                f"The SOS parameter is {facts['sos_a']:.3f} on {'the' if options.scale else 'an assumed'} scale from "
+                f"{low:g} to {high:g}: 0 is full agreement, and 1 the most disagreement that the scale allows."
+            )
+        )
+        if analysis.measure == "MOS":
+            blocks.append(plots.sos(analysis))
+    return blocks
+
+
+def _debiasing(analysis: Analysis) -> list[Block]:
+    anova, effects = analysis.anova, analysis.effects
+    if anova.empty:
+        return []
+    tested = anova["p_clustered"].notna()
+    real = anova["factor"][anova["p_clustered"] < ALPHA].tolist()
+    seeming = anova["factor"][(anova["p_ols"] < ALPHA) & (anova["p_clustered"] >= ALPHA)].tolist()
+    verdict = [
+        f"Significant at 5% when whole observers and identities are permuted: {', '.join(real) or 'nothing'}.",
+        f"Significant only by plain OLS, which takes every vote for an independent one: {', '.join(seeming)}."
+        * bool(seeming),
+        f"Too little data to test: {', '.join(anova['factor'][~tested])}." * bool((~tested).any()),
+        f"Of {tested.sum()} tests, about {ALPHA * tested.sum():.1f} would pass by chance." * bool(tested.sum() > 5),
+        f"The column that goes on to fusion is {analysis.label_column!r}.",
+    ]
+    caption = (
+        "Type II ANOVA. Judge by p_clustered. p_after is p_ols on the debiased votes: for what was subtracted it is "
+        "high by construction, and proves nothing. removed_rms is the size of what was subtracted, in votes' units."
+    )
+    blocks: list[Block] = [Text(" ".join(filter(None, verdict))), Table(anova, caption)]
+    mains = effects[~effects["level"].str.contains(" × ", regex=False)]
+    blocks.append(plots.effects(mains.head(80)))
+    if analysis.scores["debiased"].notna().any():
+        blocks.append(plots.shift(analysis, "score", "debiased", "debiasing", "debiasing"))
+    return [*blocks, Table(effects, "Each level: its size, its mean vote before and after, and the effect removed.")]

@@ -1,0 +1,161 @@
+"""Attributes of observers and subjects as categorical factors, and the terms of a model in them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from moslab.errors import InputError
+from moslab.io.columns import MISSING, find_column, listed, name_key
+from moslab.subjective.options import AnalysisOptions
+from moslab.subjective.panel import Panel
+from moslab.subjective.study import Study, coded_text, commonest
+
+NOT_GIVEN = "(not given)"
+POOLED = "(pooled)"
+MAX_LEVELS = 12
+
+_DECLINED = {"prefernottosay", "prefernottoanswer", "rathernotsay", "declined", "unknown", "notgiven", "noanswer"}
+_OBSERVER_PREFIXES = ("observer", "rater", "participant", "user", "worker", "viewer")
+
+
+@dataclass(frozen=True)
+class Factor:
+    """``codes`` index ``levels``, with an entry for each observer or for each stimulus; -1 is a level never fitted."""
+
+    name: str
+    of_observer: bool
+    codes: np.ndarray
+    levels: list[str]
+
+    def on(self, panel: Panel) -> np.ndarray:
+        return self.codes[panel.observer if self.of_observer else panel.stimulus]
+
+
+@dataclass(frozen=True)
+class Term:
+    """A main effect, or the interaction of two factors, with the observer's first."""
+
+    factors: tuple[Factor, ...]
+
+    @property
+    def name(self) -> str:
+        return ":".join(factor.name for factor in self.factors)
+
+    @property
+    def side(self) -> str:
+        sides = {factor.of_observer for factor in self.factors}
+        return "observer × subject" if len(sides) > 1 else "observer" if sides.pop() else "subject"
+
+    @property
+    def levels(self) -> list[str]:
+        first, *rest = self.factors
+        return [f"{a} × {b}" for a in first.levels for b in rest[0].levels] if rest else first.levels
+
+    def contains(self, other: "Term") -> bool:
+        return {factor.name for factor in other.factors} <= {factor.name for factor in self.factors}
+
+    def on(self, panel: Panel) -> np.ndarray:
+        first, *rest = (factor.on(panel) for factor in self.factors)
+        if not rest:
+            return first
+        return np.where((first < 0) | (rest[0] < 0), -1, first * len(self.factors[1].levels) + rest[0])
+
+
+def as_numbers(values: np.ndarray) -> np.ndarray:
+    """NaN for text that is no finite number."""
+    numbers = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").to_numpy(dtype=float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def binned(numbers: np.ndarray, fitted: np.ndarray, bins: int) -> np.ndarray:
+    """A label such as "18 to 24" for each number, by the quantiles of the ``fitted`` ones."""
+    known = np.sort(numbers[fitted])
+    tops = np.unique(np.quantile(known, np.arange(1, bins + 1) / bins, method="lower"))
+    bottoms = [known[0], *(known[known > top][0] for top in tops[:-1])]
+    labels = [f"{low:.4g}" if low == top else f"{low:.4g} to {top:.4g}" for low, top in zip(bottoms, tops, strict=True)]
+    return np.array(labels, dtype=object)[np.searchsorted(tops, numbers).clip(max=len(tops) - 1)]
+
+
+def _owner_values(study: Study, name: str, notes: list[str]) -> tuple[bool, np.ndarray]:
+    """Whether the attribute is the observer's, and each owner's value."""
+    codes, names = coded_text(study.frame[name])
+    # "None" may be an answer, as for education.
+    blank = [text.casefold() in MISSING - {"none"} or name_key(text) in _DECLINED for text in names]
+    spellings: dict[str, str] = {}
+    for text in names:
+        spellings.setdefault(text.casefold(), text)
+    names = np.where(blank, "", np.array([spellings[text.casefold()] for text in names], dtype=object))
+    merged, names = pd.factorize(names)
+    trials = study.trials
+    by_observer = commonest(trials.observer, trials.observers, merged[codes], names)
+    by_stimulus = commonest(trials.stimulus, trials.stimuli, merged[codes], names)
+    if name.casefold().startswith(_OBSERVER_PREFIXES):
+        of_observer = True
+    elif name.casefold().startswith("subject_") and not by_stimulus[1].any():
+        of_observer = False
+    else:
+        of_observer = by_observer[1].mean() < by_stimulus[1].mean()
+        if min(by_observer[1].mean(), by_stimulus[1].mean()) > 0.25:
+            raise InputError(
+                f"{name!r} changes within observers and within stimuli, so it is an attribute of neither. "
+                "Leave it out of --debias."
+            )
+    values, conflict = by_observer if of_observer else by_stimulus
+    if conflict.any():
+        owners = study.observers if of_observer else study.stimuli["stimulus"].to_numpy()
+        notes.append(f"There is more than one {name} for {listed(owners[conflict], 5)}; the commonest is used.")
+    return bool(of_observer), values
+
+
+def _factor(study: Study, fitted: Panel, name: str, least: int, notes: list[str]) -> Factor | None:
+    of_observer, values = _owner_values(study, name, notes)
+    active = (fitted.by_observer if of_observer else fitted.by_stimulus).count > 0
+    numbers = as_numbers(values)
+    numeric = ~np.isnan(numbers)
+    if len(np.unique(numbers[numeric & active])) > 6 and numeric[active].sum() >= 0.9 * (values[active] != "").sum():
+        values = np.where(numeric, binned(numbers, numeric & active, 4), values)
+        notes.append(f"{name} is a number, and was cut at its quartiles.")
+    values = np.where(values == "", NOT_GIVEN, values)
+
+    units = np.arange(len(values)) if of_observer else study.stimuli["identity"].to_numpy()
+    sizes = pd.Series(units[active]).groupby(values[active]).nunique().sort_values(ascending=False, kind="stable")
+    small = sizes.index[(sizes < least) | (np.arange(len(sizes)) >= MAX_LEVELS)].tolist()
+    unit = "observers" if of_observer else "identities"
+    if small and len(small) < len(sizes):
+        pooled = np.isin(values, small)
+        # A pool that is still too small would be fitted to one or two people, so it joins the smallest level left.
+        into = POOLED if len(set(units[active & pooled])) >= least else sizes.index[len(sizes) - len(small) - 1]
+        label = POOLED if into == POOLED else f"{into} {POOLED}"
+        values = np.where(pooled | (values == into), label, values)
+        notes.append(f"{name}: {listed(small)} had too few {unit} (see --min-group) and went into {label!r}.")
+    levels = sorted(set(values[active]))
+    if len(levels) < 2 or len(small) == len(sizes):
+        notes.append(f"{name} was left out of debiasing: it does not divide the {unit} into groups of {least} or more.")
+        return None
+    return Factor(name, of_observer, pd.Index(levels).get_indexer(values), levels)
+
+
+def requested_terms(requests: Sequence[str], columns: Sequence[str]) -> list[list[str]]:
+    """Each request as the one or two columns that it names."""
+    terms = []
+    for request in requests:
+        parts = [request] if request in columns else [part.strip() for part in re.split(r"[*:]", request)]
+        names = list(dict.fromkeys(find_column(columns, part, "--debias") for part in parts))
+        if len(names) > 2 or {"observer", "stimulus", "score"} & set(names):
+            raise InputError(f"--debias takes attributes, and interactions of two such as a*b, not {request!r}.")
+        terms.append(names)
+    return terms
+
+
+def build_terms(study: Study, fitted: Panel, options: AnalysisOptions, notes: list[str]) -> list[Term]:
+    requests = requested_terms(options.debias, [str(column) for column in study.frame.columns])
+    names = dict.fromkeys(name for request in requests for name in request)
+    factors = [factor for name in names if (factor := _factor(study, fitted, name, options.min_group, notes))]
+    named = [set(request) for request in requests if len(request) == 2]
+    pairs = [pair for pair in combinations(factors, 2) if not named or {factor.name for factor in pair} in named]
+    ordered = [tuple(sorted(pair, key=lambda factor: not factor.of_observer)) for pair in pairs]
+    return [Term((factor,)) for factor in factors] + [Term(pair) for pair in ordered]

@@ -1,0 +1,139 @@
+"""Scales from paired comparisons: Bradley-Terry, Thurstone case V, and least squares for graded answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, sparse, special
+from scipy.sparse.csgraph import connected_components
+
+from moslab.errors import InputError
+from moslab.progress import Progress, silent
+
+MAX_GROUP = 4000
+JOD = 1.4826
+# Wide: under it, a typical difference between two stimuli is one that 98% of answers would agree on.
+PRIOR_SD = {"bradley_terry": 3.0, "thurstone": 1.6}
+
+
+@dataclass(frozen=True)
+class PairScale:
+    """One entry a stimulus. ``group`` is -1 for one that was never compared."""
+
+    quality: np.ndarray
+    error: np.ndarray
+    group: np.ndarray
+    needed_prior: np.ndarray
+
+
+def _components(first: np.ndarray, second: np.ndarray, size: int, connection: str) -> tuple[int, np.ndarray]:
+    graph = sparse.coo_array((np.ones(len(first)), (first, second)), shape=(size, size))
+    return connected_components(graph, connection=connection)
+
+
+def _laplacian(first: np.ndarray, second: np.ndarray, weight: np.ndarray, size: int) -> np.ndarray:
+    links = sparse.coo_array((-weight, (first, second)), shape=(size, size)).toarray()
+    links += links.T
+    links[np.diag_indices(size)] = -links.sum(axis=1)
+    return links
+
+
+def _net(first: np.ndarray, second: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    return np.bincount(first, values, size) - np.bincount(second, values, size)
+
+
+def _centred_inverse(information: np.ndarray) -> np.ndarray:
+    """The covariance of scores that are centred on 0."""
+    inverse = linalg.inv(information + 1 / len(information))
+    return inverse - inverse.mean(axis=0)[0]
+
+
+def _likelihood(model: str, difference: np.ndarray, won: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    """The log-likelihood, and each comparison's slope and curvature in the difference."""
+    log_cdf = special.log_expit if model == "bradley_terry" else special.log_ndtr
+    up, down = log_cdf(difference), log_cdf(-difference)
+    value = float(won @ up + (1 - won) @ down)
+    if model == "bradley_terry":
+        return value, won - np.exp(up), np.exp(up + down)
+    log_density = -(difference**2 + np.log(2 * np.pi)) / 2
+    rise, fall = np.exp(log_density - up), np.exp(log_density - down)
+    curvature = won * rise * (rise + difference) + (1 - won) * fall * (fall - difference)
+    return value, won * rise - (1 - won) * fall, curvature
+
+
+def _fit_choices(
+    first: np.ndarray, second: np.ndarray, won: np.ndarray, size: int, model: str, ridge: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method, with steps halved until they gain."""
+
+    def objective(quality: np.ndarray) -> float:
+        return _likelihood(model, quality[first] - quality[second], won)[0] - ridge * float(quality @ quality) / 2
+
+    quality = np.zeros(size)
+    for _ in range(100):
+        _, slope, curvature = _likelihood(model, quality[first] - quality[second], won)
+        information = _laplacian(first, second, curvature, size)
+        information[np.diag_indices(size)] += ridge
+        gradient = _net(first, second, slope, size) - ridge * quality
+        step = linalg.cho_solve(linalg.cho_factor(information + 1 / size), gradient)
+        start = objective(quality)
+        while objective(quality + step) < start and np.abs(step).max() > 1e-9:
+            step /= 2
+        quality += step
+        if np.abs(step).max() < 1e-7:
+            break
+    return quality - quality.mean(), _centred_inverse(information)
+
+
+def scale_pairs(
+    first: np.ndarray,
+    second: np.ndarray,
+    score: np.ndarray,
+    size: int,
+    model: str,
+    *,
+    reference: np.ndarray | None = None,
+    progress: Progress = silent,
+) -> PairScale:
+    """Scores centred on 0 in each connected group or, given ``reference``, the reference's score minus each.
+
+    ``score`` is 1, 0.5 or 0 for ``first`` chosen, tied or not; for "graded", it is how much better ``first`` is.
+    """
+    result = PairScale(np.full(size, np.nan), np.full(size, np.nan), np.full(size, -1), np.zeros(size, dtype=bool))
+    _, component = _components(first, second, size, "weak")
+    order = np.argsort(component[first], kind="stable")
+    groups = np.split(order, np.flatnonzero(np.diff(component[first][order])) + 1) if len(order) else []
+    for number, rows in enumerate(groups):
+        progress("Scaling pairs", number, len(groups))
+        members, local = np.unique(np.concatenate([first[rows], second[rows]]), return_inverse=True)
+        if len(members) > MAX_GROUP:
+            raise InputError(f"Comparisons link {len(members):,} stimuli; at most {MAX_GROUP:,} can be on one scale.")
+        a, b = np.split(local, 2)
+        quality, covariance, result.needed_prior[members] = _fit_group(a, b, score[rows], len(members), model)
+        variance = np.diag(covariance)
+        if reference is not None:
+            anchor = np.searchsorted(members, reference[members]).clip(max=len(members) - 1)
+            unknown = np.where(members[anchor] == reference[members], 0, np.nan)
+            quality = quality[anchor] - quality + unknown
+            variance = variance[anchor] + variance - 2 * covariance[np.arange(len(members)), anchor] + unknown
+        result.quality[members], result.error[members] = quality, np.sqrt(np.maximum(variance, 0))
+        result.group[members] = number
+    progress("Scaling pairs", 1, 1)
+    return result
+
+
+def _fit_group(
+    first: np.ndarray, second: np.ndarray, score: np.ndarray, size: int, model: str
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    if model == "graded":
+        inverse = _centred_inverse(_laplacian(first, second, np.ones(len(score)), size))
+        quality = inverse @ _net(first, second, score, size)
+        residual = score - (quality[first] - quality[second])
+        freedom = len(score) - size + 1
+        return quality, inverse * (residual @ residual / freedom if freedom else np.nan), False
+    # The likelihood has a maximum only if a chain of wins leads from every stimulus to every other.
+    winners = np.concatenate([first[score > 0], second[score < 1]])
+    losers = np.concatenate([second[score > 0], first[score < 1]])
+    needs_prior = _components(winners, losers, size, "strong")[0] > 1
+    model, unit = ("thurstone", JOD) if model == "jod" else (model, 1.0)
+    quality, covariance = _fit_choices(first, second, score, size, model, needs_prior / PRIOR_SD[model] ** 2)
+    return quality * unit, covariance * unit**2, needs_prior

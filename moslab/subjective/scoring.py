@@ -1,0 +1,133 @@
+"""The scores of ratings or of pairs, for the votes that screening left."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from moslab.errors import InputError
+from moslab.io.columns import listed
+from moslab.progress import Progress
+from moslab.subjective import differences
+from moslab.subjective.models import ObserverModel, Scores, fit_observers, score_stimuli, took_over
+from moslab.subjective.options import AnalysisOptions
+from moslab.subjective.panel import Panel
+from moslab.subjective.study import Study, coded_text
+
+
+@dataclass(frozen=True)
+class RatingScores:
+    scores: Scores
+    #: The votes as the model saw them, what it made of the observers, and its scores before any DMOS.
+    panel: Panel
+    model: ObserverModel
+    quality: np.ndarray
+    notes: list[str] = field(default_factory=list)
+
+
+def score_ratings(
+    study: Study, panel: Panel, options: AnalysisOptions, best: float, progress: Progress
+) -> RatingScores:
+    """``best`` is the end of the scale that a reference deserves."""
+    notes: list[str] = []
+    counts = panel.by_stimulus.count
+    reference = None if options.difference == "none" else differences.find_references(study.stimuli)
+    if options.zscore:
+        standard = differences.z_scores(panel, ~study.held_stimuli[panel.stimulus])
+        if (undefined := np.isnan(standard)).any():
+            names = listed(study.observers[np.unique(panel.observer[undefined])], 5)
+            notes.append(f"Votes that never vary have no z-score, so those of {names} were left out.")
+        panel = panel.with_scores(standard).where(~undefined)
+    if reference is not None and options.difference == "acr_hr":
+        own = differences.own_differences(panel, reference)
+        if (unmatched := np.isnan(own)).any():
+            notes.append(f"ACR-HR left out {unmatched.sum():,} votes whose observer did not rate the reference.")
+        panel = panel.with_scores(own + best).where(~unmatched & (reference[panel.stimulus] != panel.stimulus))
+
+    fitted = panel.where(~study.held_stimuli[panel.stimulus])
+    model = fit_observers(fitted, options.method, progress)
+    scores = score_stimuli(panel, model, options.method)
+    quality = scores.quality
+    if options.method == "p910":
+        notes += _p910_doubts(study, fitted, model)
+    if not model.converged:
+        advice = " --method robust is steadier." if options.method == "p910" else ""
+        notes.append(f"{options.method} did not converge; these are the scores of its last step.{advice}")
+
+    if reference is not None:
+        if options.difference == "dmos":
+            scores = differences.dmos(scores, reference)
+        else:
+            itself = (reference == np.arange(len(reference))) & (counts > 0)
+            filled = zip((counts, best, 0), (scores.count, scores.quality, scores.error), strict=True)
+            scores = Scores(*(np.where(itself, fixed, values) for fixed, values in filled))
+        differences.note_missing_references(study.stimuli, np.isnan(scores.quality) & (counts > 0), notes)
+    return RatingScores(scores, panel, model, quality, notes)
+
+
+def _p910_doubts(study: Study, panel: Panel, model: ObserverModel) -> list[str]:
+    if (dominant := took_over(panel, model)).any():
+        return [
+            f"In p910, {'one observer' if dominant.sum() == 1 else f'{dominant.sum()} observers'} took over "
+            f"({listed(study.observers[dominant], 5)}): their fitted noise fell to 0, so the scores of their stimuli "
+            "are theirs alone. The data is too thin for p910; use --method robust."
+        ]
+    counts = panel.by_stimulus.count
+    if counts.any() and np.median(counts[counts > 0]) < 10:
+        return ["With fewer than 10 votes a stimulus, p910's intervals are too narrow; --method robust's are not."]
+    return []
+
+
+def choose_pair_model(study: Study, options: AnalysisOptions) -> str:
+    score = study.trials.score[~study.gold]
+    declared = "comparison" in study.frame and "graded" in coded_text(study.frame["comparison"])[1]
+    if options.pair_model == "graded" or (options.pair_model == "auto" and declared):
+        return "graded"
+    if options.pair_model == "auto":
+        if set(np.unique(score)) == {1, 2}:
+            raise InputError(
+                "The pairs' scores are all 1 or 2, which may name a side or be grades. Write 1 where stimulus was "
+                "chosen and 0 where stimulus_b was, or give --pair-model graded."
+            )
+        return "bradley_terry" if np.isin(score, (0, 0.5, 1)).all() else "graded"
+    if declared or score.min() < 0 or score.max() > 1:
+        raise InputError(f"{options.pair_model} needs choices (1, 0.5 or 0), not grades. Use --pair-model graded.")
+    return options.pair_model
+
+
+def score_pairs(
+    study: Study, keep: np.ndarray, model: str, options: AnalysisOptions, notes: list[str], progress: Progress
+) -> tuple[Scores, np.ndarray]:
+    """Also returns each stimulus's group: only scores of one group are on one scale."""
+    from moslab.subjective.pairs import scale_pairs
+
+    trials, names = study.trials, study.stimuli["stimulus"].to_numpy()
+    assert study.opponent is not None
+    opponent = study.opponent
+    if (alike := keep & (trials.stimulus == opponent)).any():
+        notes.append(f"{alike.sum():,} comparisons of a stimulus with itself were left out.")
+    reference = None if options.difference == "none" else differences.find_references(study.stimuli)
+    rows = keep & ~alike
+    first, second, score = trials.stimulus[rows], opponent[rows], trials.score[rows]
+    scale = scale_pairs(first, second, score, trials.stimuli, model, reference=reference, progress=progress)
+    quality, error = scale.quality, scale.error
+    if (study.held_stimuli[first] != study.held_stimuli[second]).any():
+        own = ~study.held[rows]
+        apart = scale_pairs(first[own], second[own], score[own], trials.stimuli, model, reference=reference)
+        quality = np.where(study.held_stimuli, quality, apart.quality)
+        error = np.where(study.held_stimuli, error, apart.error)
+
+    count = np.bincount(np.concatenate([first, second]), minlength=trials.stimuli)
+    if scale.needed_prior.any():
+        notes.append(
+            "Some stimuli never win or never lose against the rest, so a weak normal prior keeps their group's scores "
+            f"finite. The order holds, but the distances depend on the prior: {listed(names[scale.needed_prior], 5)}."
+        )
+    if reference is not None:
+        differences.note_missing_references(study.stimuli, np.isnan(quality) & (count > 0), notes)
+    elif scale.group.max() > 0:
+        examples = (f"that of {names[np.argmax(scale.group == group)]}" for group in range(scale.group.max() + 1))
+        notes.append(
+            f"{scale.group.max() + 1} groups of stimuli were never compared with each other ({listed(examples, 5)}). "
+            "Each is centred on 0, so scores can be compared only within a group."
+        )
+    return Scores(count, quality, error), scale.group
