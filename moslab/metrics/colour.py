@@ -1,8 +1,10 @@
 """Luma and colour planes."""
 
+import cv2
 import numpy as np
 
 from moslab.metrics.jit import kernel
+from moslab.metrics.picture import Picture, shared
 
 # MATLAB's rgb2gray weights in units of 2^-24, which round every 8-bit colour as the exact ones do.
 _RED, _GREEN, _BLUE = (round(weight * 2**24) for weight in (0.298936021293775, 0.587043074451121, 0.114020904255103))
@@ -20,6 +22,12 @@ def luma8(rgb: np.ndarray) -> np.ndarray:
     plane = np.empty(rgb.shape[:2], np.uint8)
     _luma8(rgb.reshape(-1), plane.reshape(-1))
     return plane
+
+
+@shared
+def bands(picture: Picture) -> tuple[np.ndarray, ...]:
+    """R, G and B as uint8 planes."""
+    return tuple(cv2.split(picture.rgb))
 
 
 @kernel

@@ -111,9 +111,7 @@ def _from_array(array: np.ndarray, data_range: float | None) -> np.ndarray:
     if array.shape[0] * array.shape[1] > MAX_PIXELS:
         raise InputError(f"The array is over the limit of {MAX_PIXELS // 10**6} megapixels. Crop or shrink it.")
     # One data_range serves a call, in which an 8-bit image may stand beside a float one.
-    if array.dtype != np.uint8:
-        array = _to_255(array, data_range)
-    elif data_range is not None and 1 < data_range < 255:
+    if array.dtype != np.uint8 or (data_range is not None and 1 < data_range < 255):
         array = _to_255(array, data_range)
     if array.ndim == 3 and array.shape[2] == 4:
         opacity = array[..., 3:] / np.float32(255)

@@ -5,6 +5,7 @@ import math
 import cv2
 import numpy as np
 
+from moslab.metrics.colour import bands
 from moslab.metrics.jit import kernel
 from moslab.metrics.picture import Picture, shared, shared_by_pair
 from moslab.metrics.registry import NotMeasurableError
@@ -45,7 +46,7 @@ def psnr_b(reference: Picture, image: Picture) -> float:
 
 
 def ergas(reference: Picture, image: Picture) -> float:
-    errors = np.array(_band_errors(reference.rgb.reshape(-1), image.rgb.reshape(-1))) / math.prod(image.shape)
+    errors = np.array([_squared_error(x, y) / x.size for x, y in zip(bands(reference), bands(image), strict=True)])
     means = _band_means(reference)
     if np.any((means == 0) & (errors > 0)):
         raise NotMeasurableError("it divides by each band's mean, and a band of the reference is all black")
@@ -60,20 +61,6 @@ def sam(reference: Picture, image: Picture) -> float:
         count = _cross_and_dot(x[start : start + 3 * sine.size], y[start : start + 3 * sine.size], sine, cosine)
         total += float(np.arctan2(sine[:count], cosine[:count], out=sine[:count]).sum())
     return total / math.prod(image.shape)
-
-
-def scc(reference: Picture, image: Picture) -> float:
-    x, y = _high_pass(reference), _high_pass(image)
-    count = x.shape[0] * x.shape[1]
-    correlations = []
-    for band in range(3):
-        sum_x, sum_y, sum_xx, sum_yy, sum_xy = _sums_of_band(x.reshape(-1), y.reshape(-1), band)
-        spread_x, spread_y = count * sum_xx - sum_x**2, count * sum_yy - sum_y**2
-        if spread_x and spread_y:
-            correlations.append((count * sum_xy - sum_x * sum_y) / math.sqrt(spread_x * spread_y))
-        else:
-            correlations.append(float(spread_x == spread_y))
-    return sum(correlations) / 3
 
 
 def _decibels(signal: float, noise: float) -> float:
@@ -96,23 +83,6 @@ def _band_means(picture: Picture) -> np.ndarray:
     return np.array(cv2.mean(picture.rgb)[:3])
 
 
-@shared
-def _high_pass(picture: Picture) -> np.ndarray:
-    """int16, for the pixels that have all eight neighbours."""
-    box = cv2.boxFilter(picture.rgb, cv2.CV_16S, (3, 3), normalize=False)
-    return np.multiply(picture.rgb[1:-1, 1:-1], 9, dtype=np.int16) - box[1:-1, 1:-1]
-
-
-@kernel
-def _band_errors(x: np.ndarray, y: np.ndarray) -> tuple[int, int, int]:
-    red = green = blue = 0
-    for i in range(x.size // 3):
-        r, g = np.int32(x[3 * i]) - np.int32(y[3 * i]), np.int32(x[3 * i + 1]) - np.int32(y[3 * i + 1])
-        b = np.int32(x[3 * i + 2]) - np.int32(y[3 * i + 2])
-        red, green, blue = red + r * r, green + g * g, blue + b * b
-    return red, green, blue
-
-
 @kernel
 def _cross_and_dot(x: np.ndarray, y: np.ndarray, sine: np.ndarray, cosine: np.ndarray) -> int:
     # The arc cosine of the dot product alone loses small angles. Black gives (0, 0), whose angle is 0.
@@ -123,12 +93,3 @@ def _cross_and_dot(x: np.ndarray, y: np.ndarray, sine: np.ndarray, cosine: np.nd
         sine[i] = np.sqrt(first * first + second * second + third * third)
         cosine[i] = r * u + g * v + b * w
     return x.size // 3
-
-
-@kernel
-def _sums_of_band(x: np.ndarray, y: np.ndarray, band: int) -> tuple[int, int, int, int, int]:
-    sum_x = sum_y = sum_xx = sum_yy = sum_xy = 0
-    for i in range(x.size // 3):
-        a, b = np.int64(x[np.uint64(3 * i + band)]), np.int64(y[np.uint64(3 * i + band)])
-        sum_x, sum_y, sum_xx, sum_yy, sum_xy = sum_x + a, sum_y + b, sum_xx + a * a, sum_yy + b * b, sum_xy + a * b
-    return sum_x, sum_y, sum_xx, sum_yy, sum_xy

@@ -101,7 +101,7 @@ def get_metric(name: str) -> Metric:
 
 def select(selection: Selection, options: Options) -> tuple[dict[Metric, str], dict[str, str]]:
     """The chosen metrics that can run, each with its fingerprint, and the cause for each that cannot."""
-    chosen = _expand(selection)
+    chosen = expand(selection)
     accepted = {name for metric in (*list_metrics(), *chosen) for name in metric.options}
     if unknown := sorted(set(options) - accepted):
         raise InputError(f"No metric takes the option {unknown[0]!r}. The options are: {', '.join(sorted(accepted))}.")
@@ -116,7 +116,7 @@ def select(selection: Selection, options: Options) -> tuple[dict[Metric, str], d
     return runnable, unavailable
 
 
-def _expand(selection: Selection) -> list[Metric]:
+def expand(selection: Selection) -> list[Metric]:
     if selection is None:
         selection = "default"
     chosen: list[Metric] = []

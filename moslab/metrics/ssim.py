@@ -1,4 +1,4 @@
-"""SSIM, its variants, and its forerunner UQI."""
+"""SSIM, its variants, and its forerunners UQI and SCC."""
 
 import math
 from itertools import combinations
@@ -6,11 +6,14 @@ from itertools import combinations
 import cv2
 import numpy as np
 
+from moslab.metrics.colour import bands
+from moslab.metrics.gradients import hypotenuse
 from moslab.metrics.picture import Picture, shared, shared_by_pair
 from moslab.metrics.resample import auto_factor, block_means, luma8_at_scale
-from moslab.metrics.windows import Similarity, quality_index, similarity
+from moslab.metrics.windows import Similarity, local_correlation, quality_index, similarity
 
 SCALE_EXPONENTS = (0.0448, 0.2856, 0.3001, 0.2363, 0.1333)
+_HIGH_PASS = np.array([[-1, -1, -1], [-1, 8, -1], [-1, -1, -1]], np.float32)
 
 
 def ssim(reference: Picture, image: Picture) -> float:
@@ -37,7 +40,7 @@ def ms_ssim(reference: Picture, image: Picture) -> float:
 
 
 def r_ssim(reference: Picture, image: Picture) -> float:
-    return sum(similarity(x, y).ssim for x, y in zip(_bands(reference), _bands(image), strict=True)) / 3
+    return sum(similarity(x, y).ssim for x, y in zip(bands(reference), bands(image), strict=True)) / 3
 
 
 def c_ssim(reference: Picture, image: Picture) -> float:
@@ -51,11 +54,15 @@ def g_ssim(reference: Picture, image: Picture) -> float:
 
 
 def uqi(reference: Picture, image: Picture) -> float:
-    return quality_index(whole_luma(reference), whole_luma(image))
+    return quality_index(_whole_luma(reference), _whole_luma(image))
 
 
 def d_lambda(reference: Picture, image: Picture) -> float:
     return float(np.abs(_between_bands(reference) - _between_bands(image)).mean())
+
+
+def scc(reference: Picture, image: Picture) -> float:
+    return sum(local_correlation(x, y) for x, y in zip(_high_pass(reference), _high_pass(image), strict=True)) / 3
 
 
 def ssim_map(reference: Picture, image: Picture) -> np.ndarray:
@@ -68,7 +75,7 @@ def across_scales(terms: list[float], exponents: tuple[float, ...] = SCALE_EXPON
     return math.prod(max(term, 0.0) ** exponent for term, exponent in zip(terms, exponents, strict=True))
 
 
-def whole_luma(picture: Picture) -> np.ndarray:
+def _whole_luma(picture: Picture) -> np.ndarray:
     """uint8 even for a float grey array."""
     plane = picture.luma8
     return plane if plane.dtype == np.uint8 else np.rint(plane).astype(np.uint8)
@@ -89,24 +96,24 @@ def _small_luma8(picture: Picture) -> np.ndarray:
 
 
 @shared
-def _bands(picture: Picture) -> tuple[np.ndarray, ...]:
-    return tuple(cv2.split(picture.rgb))
-
-
-@shared
 def _between_bands(picture: Picture) -> np.ndarray:
-    return np.array([quality_index(a, b) for a, b in combinations(_bands(picture), 2)])
+    return np.array([quality_index(a, b) for a, b in combinations(bands(picture), 2)])
 
 
 @shared
-def _lab(picture: Picture) -> np.ndarray:
-    from moslab.metrics.colour import lab
-
-    return lab(picture.rgb)
+def _lab(picture: Picture) -> tuple[np.ndarray, ...]:
+    return tuple(cv2.split(cv2.cvtColor(picture.rgb, cv2.COLOR_RGB2Lab)))
 
 
 @shared
 def _sobel(picture: Picture) -> np.ndarray:
     across = cv2.Sobel(picture.luma8, cv2.CV_32F, 1, 0, borderType=cv2.BORDER_REPLICATE)
     down = cv2.Sobel(picture.luma8, cv2.CV_32F, 0, 1, borderType=cv2.BORDER_REPLICATE)
-    return cv2.magnitude(across, down, across)
+    return hypotenuse(across, down)
+
+
+@shared
+def _high_pass(picture: Picture) -> list[np.ndarray]:
+    """Each band as int16, with zeros around it so that every pixel has an 8x8 window."""
+    filtered = (cv2.filter2D(band, cv2.CV_16S, _HIGH_PASS, borderType=cv2.BORDER_REFLECT) for band in bands(picture))
+    return [cv2.copyMakeBorder(band, 4, 3, 4, 3, cv2.BORDER_CONSTANT) for band in filtered]

@@ -14,6 +14,7 @@ Taps = tuple[np.float32, ...]  # A tuple's length is known to the compiler, whic
 
 STRIDE = 240
 TILE_ROWS = 48
+TILE_COLUMNS = STRIDE - 16  # The rest is room for the widest window.
 _PLANE = (TILE_ROWS + 18) * STRIDE
 _C1, _C2 = (0.01 * 255) ** 2, (0.03 * 255) ** 2
 _NO_PLANE = np.empty((0, 0), np.float32)
@@ -63,6 +64,11 @@ def similarity(
 def quality_index(x: np.ndarray, y: np.ndarray) -> float:
     """The mean of Wang and Bovik's Q over the 8x8 windows of two uint8 planes."""
     return _uqi_sum(x, y, _BOX_TAPS) / ((x.shape[0] - 7) * (x.shape[1] - 7))
+
+
+def local_correlation(x: np.ndarray, y: np.ndarray) -> float:
+    """The mean correlation over the 8x8 windows of two int16 planes: 1 where both are flat, 0 where one is."""
+    return _correlation_sum(x, y, _BOX_TAPS) / ((x.shape[0] - 7) * (x.shape[1] - 7))
 
 
 @helper
@@ -124,8 +130,8 @@ def _ssim_sums(
     zero, one, two = np.float32(0), np.float32(1), np.float32(2)
     ssim_sum = luminance_sum = structure_sum = weighted_sum = 0.0
     for top in range(0, height, TILE_ROWS):
-        for left in range(0, width, STRIDE - 16):
-            rows, columns = min(TILE_ROWS, height - top), min(STRIDE - 16, width - left)
+        for left in range(0, width, TILE_COLUMNS):
+            rows, columns = min(TILE_ROWS, height - top), min(TILE_COLUMNS, width - left)
             _load_sum_and_difference(x, y, top, left, rows + 10, offset, tile)
             filter_tile(tile, rows, taps)
             for row in range(rows):
@@ -162,8 +168,8 @@ def _uqi_sum(x: np.ndarray, y: np.ndarray, taps: Taps) -> float:
     tile = new_tile(np.int64(4))
     total = 0.0
     for top in range(0, height, TILE_ROWS):
-        for left in range(0, width, STRIDE - 16):
-            rows, columns = min(TILE_ROWS, height - top), min(STRIDE - 16, width - left)
+        for left in range(0, width, TILE_COLUMNS):
+            rows, columns = min(TILE_ROWS, height - top), min(TILE_COLUMNS, width - left)
             _load_sum_and_difference(x, y, top, left, rows + 7, np.float32(0), tile)
             # 64 squares of at most 510 stay below 2^24, so these sums are exact and a flat window is exactly flat.
             filter_tile(tile, rows, taps)
@@ -178,5 +184,33 @@ def _uqi_sum(x: np.ndarray, y: np.ndarray, taps: Taps) -> float:
                     one, two = np.float32(1), np.float32(2)
                     bright = one - two * np.float32(gap) / max(np.float32(mean) + np.float32(gap), one)
                     row_total += bright * (one - two * error / max(spread + error, one))
+                total += row_total
+    return total
+
+
+@kernel
+def _correlation_sum(x: np.ndarray, y: np.ndarray, taps: Taps) -> float:
+    height, width = x.shape[0] - 7, x.shape[1] - 7
+    tile = new_tile(np.int64(5))
+    zero, one, count = np.float32(0), np.float32(1), np.float32(64)
+    total = 0.0
+    for top in range(0, height, TILE_ROWS):
+        for left in range(0, width, TILE_COLUMNS):
+            rows, columns = min(TILE_ROWS, height - top), min(TILE_COLUMNS, width - left)
+            for row in range(rows + 7):
+                for column in range(columns + 7):
+                    i, at = np.uint64(row * STRIDE + column), np.uint64(left + column)
+                    a, b = np.float32(x[top + row, at]), np.float32(y[top + row, at])
+                    tile[0, i], tile[1, i], tile[2, i], tile[3, i], tile[4, i] = a, b, a * a, b * b, a * b
+            filter_tile(tile, rows, taps)
+            for row in range(rows):
+                row_total = zero
+                for column in range(columns):
+                    i = np.uint64(row * STRIDE + column)
+                    spread_x = count * tile[2, i] - tile[0, i] * tile[0, i]
+                    spread_y = count * tile[3, i] - tile[1, i] * tile[1, i]
+                    together = count * tile[4, i] - tile[0, i] * tile[1, i]
+                    both_flat = one if spread_x + spread_y < one else zero
+                    row_total += both_flat + together / np.sqrt(max(spread_x * spread_y, one))
                 total += row_total
     return total

@@ -1,0 +1,117 @@
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+from iqa_site.cli.terminal import fail, note, progress_bar
+from iqa_site.cli.vote_options import table_reading, with_options
+from moslab import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+app = typer.Typer()
+
+
+class _Work(NamedTuple):
+    table: "pd.DataFrame"
+    references: list[Path | None]
+    files: list[Path]
+    places: list[str]  # What goes before a row's error.
+
+
+@app.command("measure")
+@with_options(reading=table_reading)
+def measure(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="MANIFEST | REFERENCE IMAGE...",
+            help="A manifest; or a reference, then images or folders of them; or one image or folder with no reference.",
+        ),
+    ],
+    reading: dict[str, Any],
+    metrics: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Names from `moslab metrics`, or all. Default: those that need no network."),
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Images at a time. Default: one a core.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write the CSV here.")] = None,
+    maps: Annotated[
+        Path | None, typer.Option(metavar="DIR", file_okay=False, help="Save the maps of ssim and gmsd here, as PNG.")
+    ] = None,
+    cache: Annotated[bool, typer.Option(help="Keep results, and use those of earlier runs.")] = True,
+) -> None:
+    """Compute quality metrics, as CSV with a row for each image."""
+    from moslab.io.tables import write_csv
+    from moslab.metrics import measure_files
+    from moslab.metrics.maps import MAPPED_METRICS
+    from moslab.metrics.registry import expand
+
+    work = _gather(paths, reading)
+    chosen = expand(metrics)
+    if not any(work.references):
+        if all(metric.kind == "full-reference" for metric in chosen):
+            raise InputError(
+                f"{paths[0]}: these metrics need a reference. Give REFERENCE IMAGE, or a reference column."
+            )
+        chosen = [metric for metric in chosen if metrics or metric.kind == "no-reference"]
+    if maps and not any(metric.name in MAPPED_METRICS for metric in chosen):
+        raise InputError(f"--maps needs {' or '.join(MAPPED_METRICS)} among the metrics.")
+    with progress_bar() as progress:
+        result = measure_files(work.references, work.files, chosen, jobs=jobs, cache=cache, progress=progress)
+    for name, cause in result.unavailable.items():
+        note(f"{name} is left out: {cause}")
+    for position, message in result.errors.items():
+        note(f"error: {work.places[position]}{message}")
+    if len(result.errors) == len(work.files) and result.values.isna().all(axis=None):
+        raise typer.Exit(2)
+
+    if replaced := [name for name in work.table if name in result.values]:
+        note(f"The manifest's own columns are replaced by the new values: {', '.join(replaced)}.")
+    write_csv(work.table.drop(columns=replaced).join(result.values), out or sys.stdout)
+    if maps:
+        _save_maps(work, result.values, maps)
+    if result.errors:
+        fail(f"{len(result.errors)} of {len(work.files)} rows have empty cells, for the causes above.")
+
+
+def _gather(paths: list[Path], reading: dict[str, Any]) -> _Work:
+    import pandas as pd
+
+    from moslab.io.images import IMAGE_SUFFIXES, find_images
+    from moslab.io.manifest import read_manifest
+
+    first, *rest = paths
+    if not rest and first.suffix.lower() not in IMAGE_SUFFIXES:
+        manifest = read_manifest(first, missing_ok=True, **reading)
+        is_plain_folder = first.is_dir() and not (first / "manifest.csv").is_file()
+        places = ["" if is_plain_folder else f"{first}, row {row}: " for row in manifest.rows]
+        return _Work(manifest.table[manifest.columns], manifest.references, manifest.files, places)
+    if rest and not first.is_file():
+        raise InputError(f"{first}: no such image. To pair the files of two folders, list them in a manifest.")
+    files = [file for path in rest or [first] for file in (find_images(path) if path.is_dir() else [path])]
+    if not files:
+        raise InputError(f"{paths[-1]}: the folder holds no images.")
+    table = pd.DataFrame({"filename": [str(file) for file in files]})
+    return _Work(table, [first if rest else None] * len(files), files, [""] * len(files))
+
+
+def _save_maps(work: _Work, values: "pd.DataFrame", folder: Path) -> None:
+    from moslab.io.atomic import atomic_file
+    from moslab.io.images import encode_png, read_image
+    from moslab.metrics.maps import MAPPED_METRICS, map_pixels, quality_map
+
+    stems_repeat = max(Counter(file.stem.casefold() for file in work.files).values()) > 1
+    measured = values.filter(MAPPED_METRICS).notna()
+    with progress_bar() as progress:
+        for position, (reference, file) in enumerate(zip(work.references, work.files, strict=True)):
+            if reference and (names := measured.columns[measured.iloc[position]].tolist()):
+                x, y = read_image(reference), read_image(file)
+                stem = f"{position + 1}_{file.stem}" if stems_repeat else file.stem
+                for name in names:
+                    with atomic_file(folder / f"{stem}.{name}.png") as draft:
+                        draft.write_bytes(encode_png(map_pixels(quality_map(x, y, name))))
+            progress("Saving maps", position + 1, len(work.files))

@@ -1,0 +1,34 @@
+"""Where in an image a metric finds its faults."""
+
+import numpy as np
+
+from moslab.errors import InputError
+from moslab.metrics.picture import Source, as_picture, require_same_size
+from moslab.metrics.registry import get_metric
+
+MAPPED_METRICS = ("ssim", "gmsd")
+
+
+def quality_map(
+    reference: Source, image: Source, metric: str = "ssim", *, data_range: float | None = None
+) -> np.ndarray:
+    """The float32 map that ``ssim`` or ``gmsd`` pools: 1 where the images agree, lower where they do not.
+
+    SSIM's is 10 pixels smaller each way than the image, and GMSD's is half its size.
+    """
+    from moslab.metrics.gradients import gms_map
+    from moslab.metrics.ssim import ssim_map
+
+    chosen = get_metric(metric)
+    if chosen.name not in MAPPED_METRICS:
+        raise InputError(f"{chosen.name} has no map. Choose {' or '.join(MAPPED_METRICS)}.")
+    x, y = as_picture(reference, data_range), as_picture(image, data_range)
+    require_same_size(x, y, "the reference", "the image")
+    if min(y.shape) < chosen.least_size:
+        raise InputError(f"A map of {chosen.name} needs at least {chosen.least_size}x{chosen.least_size} pixels.")
+    return ssim_map(x, y) if chosen.name == "ssim" else gms_map(x, y)
+
+
+def map_pixels(values: np.ndarray) -> np.ndarray:
+    """White for 1 and black for 0 or less: one fixed scale, so that maps can be compared."""
+    return np.rint(255 * values.clip(0, 1)).astype(np.uint8)
