@@ -1,0 +1,75 @@
+"""Where to look in an image. Nothing here resizes: that would erase the artefacts being judged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+
+# Detail is measured on block means, which blur, noise and compression hardly change. So the same parts of a scene
+# are looked at whatever was done to it.
+_CELL = 8
+# A plain backdrop keeps this share of the mean weight, since noise and banding show there first.
+_FLOOR = 0.15
+
+
+@dataclass(frozen=True)
+class Canvas:
+    """An image at least as large as a crop, and the detail under a crop at each cell."""
+
+    pixels: np.ndarray
+    size: int
+    detail: np.ndarray
+
+    @classmethod
+    def of(cls, pixels: np.ndarray, size: int) -> "Canvas":
+        missing = [(0, max(0, size - side)) for side in pixels.shape[:2]]
+        if any(after for _, after in missing):
+            pixels = np.pad(pixels, [*missing, (0, 0)], mode="symmetric")
+        cells = np.asarray(Image.fromarray(pixels).reduce(_CELL).convert("L"), dtype=np.float64)
+        sums = np.pad(np.hypot(*np.gradient(cells)).cumsum(0).cumsum(1), ((1, 0), (1, 0)))
+        span = size // _CELL
+        detail = (sums[span:, span:] - sums[:-span, span:] - sums[span:, :-span] + sums[:-span, :-span]).clip(0)
+        return cls(pixels, size, (detail + _FLOOR * detail.mean() + 1e-3).astype(np.float32))
+
+    @property
+    def nbytes(self) -> int:
+        return self.pixels.nbytes + self.detail.nbytes
+
+    def cut(self, corners: np.ndarray) -> np.ndarray:
+        """The crops at (top, left) corners: n x size x size x 3."""
+        return np.stack([self.pixels[top : top + self.size, left : left + self.size] for top, left in corners])
+
+    def random_crops(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        """Drawn by detail from ``count`` bands of the image, top to bottom; half are mirrored."""
+        cells = _at_shares(self.detail.ravel(), (np.arange(count) + generator.random(count)) / count)
+        corners = np.column_stack(np.divmod(cells, self.detail.shape[1])) * _CELL
+        # Off the 8-pixel grid too, or the network could find JPEG's blocks only in images that were never cropped.
+        corners += generator.integers(0, _CELL, corners.shape)
+        crops = self.cut(np.minimum(corners, np.array(self.pixels.shape[:2]) - self.size))
+        mirrored = generator.random(count) < 0.5
+        crops[mirrored] = crops[mirrored, :, ::-1]
+        return crops
+
+    def grid(self, overlap: int = 1) -> tuple[np.ndarray, np.ndarray]:
+        """The corners of tiles that cover the image ``overlap`` times each way, and their weights, which sum to 1."""
+        tops, lefts = (
+            np.linspace(0, side - self.size, -(-(side - self.size) * overlap // self.size) + 1).round().astype(int)
+            for side in self.pixels.shape[:2]
+        )
+        corners = np.stack(np.meshgrid(tops, lefts, indexing="ij"), axis=-1).reshape(-1, 2)
+        weights = self.detail[tuple((corners // _CELL).T)].astype(np.float64)
+        return corners, weights / weights.sum()
+
+    def fixed_crops(self, most: int) -> tuple[np.ndarray, np.ndarray]:
+        """The crops that stand for the image and their weights: every tile, or ``most`` of them chosen by detail."""
+        corners, weights = self.grid()
+        if len(corners) > most:
+            chosen, counts = np.unique(_at_shares(weights, (np.arange(most) + 0.5) / most), return_counts=True)
+            corners, weights = corners[chosen], counts / most
+        return self.cut(corners), weights
+
+
+def _at_shares(weights: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """The positions at which the running sum of the weights passes these shares of the whole."""
+    running = weights.cumsum(dtype=np.float64)
+    return np.searchsorted(running, shares * running[-1]).clip(max=len(weights) - 1)

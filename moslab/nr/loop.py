@@ -1,0 +1,148 @@
+"""The optimisation: steps, validation, early stopping and checkpoints."""
+
+import math
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+
+from moslab.errors import InputError, UnavailableError
+from moslab.nr.checkpoint import Run, Tensors, load_checkpoint, save_checkpoint
+from moslab.nr.feed import Feed
+from moslab.nr.labels import Labels
+from moslab.nr.network import Network
+from moslab.nr.recipe import Recipe
+from moslab.progress import Progress
+
+_WARM_UP_SHARE = 0.05
+_WEIGHT_DECAY = 0.01
+_CHECKS = 10
+_LEAST_STEPS_BETWEEN_CHECKS = 25
+_POINTS = 100
+_VALIDATION_IMAGES, _VALIDATION_CROPS = 128, 8
+# A few identities measure the loss roughly, and the falling learning rate favours later weights. So weights count as
+# worse only when their loss is this much above the best, and training stops after that many such checks in a row.
+_TOLERATED_RISE = 1.25
+_PATIENCE = 5
+_SECONDS_BETWEEN_CHECKPOINTS = 30.0
+
+
+def choose_device(name: str | None) -> torch.device:
+    present = {"cuda": torch.cuda.is_available(), "mps": torch.backends.mps.is_available(), "cpu": True}
+    name = name or next(kind for kind, is_present in present.items() if is_present)
+    kind, colon, index = name.partition(":")
+    if kind not in present or (colon and not (kind == "cuda" and index.isdecimal())):
+        raise InputError(f"The device is cpu, cuda, cuda:N or mps, not {name!r}.")
+    if not present[kind] or (colon and int(index) >= torch.cuda.device_count()):
+        raise UnavailableError(f"torch finds no {name} device here. Leave the device out to use what there is.")
+    return torch.device(name)
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    """In hardware: where it is emulated, it is slower than float32."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return device.type == "cpu" and getattr(torch.cpu, "_is_avx512_bf16_supported", bool)()
+
+
+class Trainer:
+    """Losses are mean squared errors on the labels' scale."""
+
+    def __init__(self, network: Network, labels: Labels, feed: Feed, recipe: Recipe, device: torch.device) -> None:
+        self.network = network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        self.run = Run()
+        self.validation: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        self._labels, self._feed, self._recipe, self._device = labels, feed, recipe, device
+        self._bfloat16 = has_bfloat16(device)
+        self._best: Tensors = {}
+        self._optimizer = torch.optim.AdamW(
+            network.parameters(), recipe.learning_rate, betas=(0.9, 0.99), weight_decay=_WEIGHT_DECAY, fused=True
+        )
+
+    @property
+    def stopped_early(self) -> bool:
+        return self.run.checks_since_best >= _PATIENCE
+
+    def fit(self, checkpoint: Path | None, on_loss: Callable[[dict[str, Any]], None], progress: Progress) -> None:
+        """Leaves the network with the weights of ``run.best_step``."""
+        if checkpoint:
+            self.run, self._best = load_checkpoint(checkpoint, self.network, self._optimizer)
+        run = self.run
+        for point in run.history:
+            on_loss(dict(point))
+        self.validation = self._feed.fixed_crops(self._validation_rows(), _VALIDATION_CROPS, progress)
+        self._feed.batch(run.step, progress)
+        saved, losses = time.monotonic(), []
+        started = saved - run.seconds
+        share = reported = self._recipe.share_done(run.step, run.seconds)
+        while share < 1 and not self.stopped_early:
+            losses.append(self._step(share))
+            run.step, run.seconds = run.step + 1, time.monotonic() - started
+            share = self._recipe.share_done(run.step, run.seconds)
+            is_check = share == 1 or (
+                int(share * _CHECKS) > run.checks and run.step >= _LEAST_STEPS_BETWEEN_CHECKS * (run.checks + 1)
+            )
+            if is_check or int(share * _POINTS) > int(reported * _POINTS):
+                point = {"step": run.step, "seconds": round(run.seconds, 2), "train_loss": float(np.mean(losses))}
+                point["validation_loss"] = self._check() if is_check else None  # type: ignore[assignment]
+                run.history.append(point)
+                run.unreadable |= {str(row): message for row, message in self._feed.unreadable.copy().items()}
+                reported, losses = share, []
+                on_loss(dict(point))
+            is_over = share == 1 or self.stopped_early
+            if checkpoint and (is_over or time.monotonic() - saved >= _SECONDS_BETWEEN_CHECKPOINTS):
+                save_checkpoint(checkpoint, run, self.network, self._optimizer, self._best)
+                saved = time.monotonic()
+            progress("Training", 1 if is_over else share, 1)
+        if self._best:
+            self.network.load_state_dict(self._best)
+
+    def validate(self) -> np.ndarray:
+        """The score of each image in ``validation``."""
+        self.network.eval()
+        crops, weights = zip(*self.validation.values(), strict=True)
+        with torch.no_grad():
+            batches = torch.from_numpy(np.concatenate(crops)).split(4 * self._recipe.batch_size)
+            scores = torch.cat([self.network(batch.to(self._device)) for batch in batches]).cpu().numpy()
+        images = np.split(scores, np.cumsum([len(part) for part in weights])[:-1])
+        return np.array([image @ part for image, part in zip(images, weights, strict=True)])
+
+    def _validation_rows(self) -> list[int]:
+        labels = self._labels
+        human = labels.is_validation & ~labels.is_pseudo
+        rows = np.flatnonzero(human if human.any() else labels.is_validation)
+        return sorted(np.random.default_rng(self._recipe.seed).permutation(rows)[:_VALIDATION_IMAGES].tolist())
+
+    def _step(self, share: float) -> float:
+        rows, crops = self._feed.batch(self.run.step)
+        rate = self._recipe.learning_rate * min(share / _WARM_UP_SHARE + 0.05, 1 - share)
+        self._optimizer.param_groups[0]["lr"] = rate
+        self.network.train()
+        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._bfloat16):
+            scores = self.network(torch.from_numpy(crops).flatten(0, 1).to(self._device))
+        truth = torch.tensor(self._labels.scores[rows], dtype=torch.float32, device=self._device)
+        loss = (scores.view(len(rows), -1).mean(1) - truth).square().mean()
+        self._optimizer.zero_grad()
+        (loss / self.network.spread.square()).backward()
+        self._optimizer.step()
+        if not math.isfinite(value := loss.item()):
+            raise InputError(f"Training diverged at step {self.run.step + 1}. Lower the learning rate.")
+        return value
+
+    def _check(self) -> float | None:
+        run = self.run
+        run.checks += 1
+        if not self.validation:
+            run.best_step = run.step
+            return None
+        loss = float(np.mean((self.validate() - self._labels.scores[list(self.validation)]) ** 2))
+        run.best_loss = loss if run.best_loss is None else min(loss, run.best_loss)
+        if loss <= _TOLERATED_RISE * run.best_loss:
+            self._best = {name: tensor.detach().cpu().clone() for name, tensor in self.network.state_dict().items()}
+            run.best_step, run.checks_since_best = run.step, 0
+        else:
+            run.checks_since_best += 1
+        return loss

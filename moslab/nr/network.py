@@ -1,0 +1,105 @@
+"""pMOS-Face: a pretrained backbone and an MLP that score one crop."""
+
+from pathlib import Path
+from typing import Any
+
+import timm
+import torch
+from huggingface_hub import try_to_load_from_cache
+from torch import nn
+
+from moslab.errors import InputError, UnavailableError
+
+_HIDDEN_UNITS = 128
+# The early stages, whose maps are large enough in a crop to have a variance.
+_TEXTURE_STAGES = 3
+
+
+class Network(nn.Module):
+    """uint8 crops, n x size x size x 3, to n scores on the labels' scale.
+
+    The head sees every stage and not just the last, which ImageNet taught to ignore blur and noise.
+    """
+
+    centre: torch.Tensor
+    spread: torch.Tensor
+    pixel_mean: torch.Tensor
+    pixel_spread: torch.Tensor
+
+    def __init__(self, backbone: Any, *, centre: float = 0, spread: float = 1) -> None:
+        super().__init__()
+        self.backbone = backbone
+        self._channels_come_last = getattr(backbone, "output_fmt", None) == "NHWC"
+        settings = backbone.pretrained_cfg
+        self.register_buffer("pixel_mean", 255 * torch.tensor(settings["mean"]))
+        self.register_buffer("pixel_spread", 255 * torch.tensor(settings["std"]))
+        self.register_buffer("centre", torch.tensor(float(centre)))
+        self.register_buffer("spread", torch.tensor(float(spread)))
+        channels = backbone.feature_info.channels()
+        width = sum(channels) + sum(channels[:_TEXTURE_STAGES])
+        self.head = nn.Sequential(
+            nn.BatchNorm1d(width), nn.Linear(width, _HIDDEN_UNITS), nn.GELU(), nn.Linear(_HIDDEN_UNITS, 1)
+        )
+
+    def forward(self, crops: torch.Tensor) -> torch.Tensor:
+        stages = self.backbone(((crops.float() - self.pixel_mean) / self.pixel_spread).permute(0, 3, 1, 2))
+        with torch.autocast(crops.device.type, enabled=False):
+            maps = [(stage if self._channels_come_last else stage.permute(0, 2, 3, 1)).float() for stage in stages]
+            means = [stage.mean((1, 2)) for stage in maps]
+            textures = [
+                ((stage - mean[:, None, None]).square().mean((1, 2)) + 1e-3).log()
+                for stage, mean in zip(maps[:_TEXTURE_STAGES], means, strict=False)
+            ]
+            return self.head(torch.cat(means + textures, dim=1))[:, 0] * self.spread + self.centre
+
+
+def full_name(backbone: str) -> str:
+    """With the tag of its weights, as in ``resnet18.a1_in1k``."""
+    try:
+        # Other prefixes make timm fetch and build whatever a repository says.
+        if ":" not in backbone and timm.is_model(backbone):
+            settings = timm.models.get_pretrained_cfg(backbone)
+            return f"{backbone.partition('.')[0]}.{settings.tag}" if settings and settings.tag else backbone
+    except RuntimeError:
+        pass
+    similar = timm.list_models(f"{backbone.partition('.')[0][:6]}*", pretrained=True)[:5] or ["resnet50.a1_in1k"]
+    raise InputError(f"timm has no backbone called {backbone!r}. It has, for example: {', '.join(similar)}.")
+
+
+def make_backbone(name: str, crop_size: int, *, pretrained: bool = True, weights: Path | None = None) -> nn.Module:
+    """Without ``pretrained`` the weights are random, for the caller to replace."""
+    options: dict[str, Any] = {"features_only": True}
+    try:
+        with torch.device("meta"):
+            timm.create_model(name, img_size=crop_size, **options)
+        options["img_size"] = crop_size
+    except (TypeError, RuntimeError, AssertionError):
+        pass  # Only transformers are built for one size.
+    file = (weights or _downloaded(name)) if pretrained else None
+    try:
+        backbone = timm.create_model(
+            name, pretrained=pretrained, pretrained_cfg_overlay={"file": str(file)} if file else None, **options
+        )
+    except Exception as error:  # The hub, the network and the file readers each have their own.
+        cause = str(error).strip().partition("\n")[0]
+        if weights:
+            raise InputError(f"{weights} does not hold weights for {name}: {cause}") from error
+        raise UnavailableError(
+            f"The pretrained {name} could not be loaded: {cause} Without a network, copy model.safetensors from "
+            f"huggingface.co/timm/{name} and give it to `moslab train --weights`, or copy the Hugging Face cache."
+        ) from error
+    try:
+        with torch.no_grad():
+            Network(backbone).eval()(torch.zeros(1, crop_size, crop_size, 3, dtype=torch.uint8))
+    except (RuntimeError, AssertionError) as error:
+        raise InputError(f"{name} cannot take crops of {crop_size} pixels ({error}). Try its own input size.") from None
+    return backbone
+
+
+def _downloaded(name: str) -> str | None:
+    """Left to itself, the hub asks its server even about a file that it has, which is slow when offline."""
+    settings = timm.models.get_pretrained_cfg(name)
+    if not settings or not settings.hf_hub_id:
+        return None
+    file = try_to_load_from_cache(settings.hf_hub_id, "model.safetensors")
+    return file if isinstance(file, str) else None
