@@ -26,10 +26,10 @@ def _mirrored(indices: np.ndarray, size: int) -> np.ndarray:
 
 
 @lru_cache(maxsize=32)
-def box(size: int, factor: int) -> Taps:
-    """A centred mean with zeros beyond the border, at every ``factor``-th sample: MATLAB's conv2(..., 'same')."""
+def box(size: int, factor: int, mirror: bool) -> Taps:
+    """A centred mean at every ``factor``-th sample, with a mirror or zeros beyond the border."""
     indices = np.arange(0, size, factor)[:, None] + np.arange(factor) - (factor - 1) // 2
-    return _taps(indices.clip(0, size - 1), ((indices >= 0) & (indices < size)) / factor)
+    return _taps(_mirrored(indices, size), (mirror | ((indices >= 0) & (indices < size))) / factor)
 
 
 @lru_cache(maxsize=32)
@@ -49,11 +49,10 @@ def bilinear(size: int, new_size: int) -> Taps:
     return _taps(_mirrored(indices, size), weights / weights.sum(axis=1, keepdims=True))
 
 
-def periodic_halving(size: int, weights: np.ndarray, phase: int) -> Taps:
-    """A centred filter at every second sample from ``phase``. An odd side repeats its last sample, then wraps round."""
-    even = size + size % 2
-    indices = np.arange(phase, even, 2)[:, None] + np.arange(len(weights)) - len(weights) // 2
-    return _taps(np.minimum(indices % even, size - 1), weights)
+def halving(size: int, weights: np.ndarray, phase: int) -> Taps:
+    """A centred filter at every second sample from ``phase``, mirrored about the end samples as in JPEG 2000."""
+    indices = (np.arange(phase, size, 2)[:, None] + np.arange(len(weights)) - len(weights) // 2) % (2 * size - 2)
+    return _taps(np.minimum(indices, 2 * size - 2 - indices), weights)
 
 
 def filter_down(pixels: np.ndarray, taps: Taps) -> np.ndarray:
@@ -68,9 +67,9 @@ def resize(pixels: np.ndarray, down: Taps, across: Taps) -> np.ndarray:
     return cv2.transpose(filter_down(cv2.transpose(filter_down(pixels, down)), across))
 
 
-def shrink(pixels: np.ndarray, factor: int) -> np.ndarray:
-    """The downsampling in the MATLAB code of VSI, MDSI, HaarPSI and ESSIM, which darkens the last row and column."""
-    return resize(pixels, box(pixels.shape[0], factor), box(pixels.shape[1], factor))
+def shrink(pixels: np.ndarray, factor: int, *, mirror: bool = False) -> np.ndarray:
+    """The downsampling in the MATLAB code of VSI, MDSI and HaarPSI, which pads with zeros, and of ESSIM."""
+    return resize(pixels, box(pixels.shape[0], factor, mirror), box(pixels.shape[1], factor, mirror))
 
 
 @kernel

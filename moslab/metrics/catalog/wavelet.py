@@ -1,5 +1,7 @@
 """The metrics that work on a pyramid's or a wavelet transform's bands."""
 
+from math import inf
+
 from moslab.metrics.registry import Metric
 
 METRICS = (
@@ -33,5 +35,37 @@ METRICS = (
         conventions="0.8 `vif` on Y8, 0.1 each on 8-bit full-range Cb and Cr; a flat channel of the reference is "
         "left out",
         verified="NumPy formula",
+    ),
+    Metric(
+        name="cw_ssim",
+        function="wavelets:cw_ssim",
+        higher_is_better=True,
+        best=1,
+        least_size=49,
+        paper="Sampat, Wang, Gupta, Bovik and Markey 2009",
+        conventions="Y8; level 4 of a complex steerable pyramid, 8 orientations, K = 0; blind to fine detail",
+        verified="published values",
+    ),
+    Metric(
+        name="w_ssim",
+        function="wavelets:w_ssim",
+        higher_is_better=True,
+        best=1,
+        least_size=88,
+        conventions="Y8; the product of SSIM over the 10 bands of a 3-level CDF 9/7 transform, each at unit gain; "
+        "negative terms count as 0",
+        verified="NumPy formula",
+        interpretation=True,
+    ),
+    Metric(
+        name="vsnr",
+        function="wavelets:vsnr",
+        higher_is_better=True,
+        best=inf,
+        least_size=32,
+        paper="Chandler and Hemami 2007",
+        conventions="Y8; dB; 96 pixels an inch seen from 19.1 inches; infinite where the error is invisible, and "
+        "minus infinity for an error on a flat reference",
+        verified="a second implementation",
     ),
 )
