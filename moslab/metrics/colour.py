@@ -7,7 +7,8 @@ from moslab.metrics.jit import kernel
 from moslab.metrics.picture import Picture, shared
 
 # MATLAB's rgb2gray weights in units of 2^-24, which round every 8-bit colour as the exact ones do.
-_RED, _GREEN, _BLUE = (round(weight * 2**24) for weight in (0.298936021293775, 0.587043074451121, 0.114020904255103))
+_RED, _GREEN = round(0.298936021293775 * 2**24), round(0.587043074451121 * 2**24)
+_BLUE = 2**24 - _RED - _GREEN
 
 
 def luma(pixels: np.ndarray) -> np.ndarray:

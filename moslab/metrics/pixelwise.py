@@ -10,6 +10,8 @@ from moslab.metrics.jit import kernel
 from moslab.metrics.picture import Picture, shared, shared_by_pair
 from moslab.metrics.registry import NotMeasurableError
 
+_ARC_TANGENT = tuple(np.float32((-1) ** k / (2 * k + 1)) for k in reversed(range(7)))
+
 
 @shared_by_pair
 def mse(reference: Picture, image: Picture) -> float:
@@ -54,13 +56,8 @@ def ergas(reference: Picture, image: Picture) -> float:
 
 
 def sam(reference: Picture, image: Picture) -> float:
-    x, y = reference.rgb.reshape(-1), image.rgb.reshape(-1)
-    sine, cosine = np.empty((2, 1 << 16), np.float32)
-    total = 0.0
-    for start in range(0, x.size, 3 * sine.size):
-        count = _cross_and_dot(x[start : start + 3 * sine.size], y[start : start + 3 * sine.size], sine, cosine)
-        total += float(np.arctan2(sine[:count], cosine[:count], out=sine[:count]).sum())
-    return total / math.prod(image.shape)
+    height, width = image.shape
+    return _sum_of_angles(reference.rgb.reshape(height, -1), image.rgb.reshape(height, -1)) / (height * width)
 
 
 def _decibels(signal: float, noise: float) -> float:
@@ -70,7 +67,9 @@ def _decibels(signal: float, noise: float) -> float:
 
 
 def _squared_error(x: np.ndarray, y: np.ndarray) -> float:
-    return cv2.norm(x, y, cv2.NORM_L2SQR)
+    total = cv2.norm(x, y, cv2.NORM_L2SQR)
+    # OpenCV goes by way of the square root, which blurs the last digit of a whole number.
+    return round(total) if x.dtype == np.uint8 else total
 
 
 @shared
@@ -84,12 +83,22 @@ def _band_means(picture: Picture) -> np.ndarray:
 
 
 @kernel
-def _cross_and_dot(x: np.ndarray, y: np.ndarray, sine: np.ndarray, cosine: np.ndarray) -> int:
-    # The arc cosine of the dot product alone loses small angles. Black gives (0, 0), whose angle is 0.
-    for i in range(x.size // 3):
-        r, g, b = np.float32(x[3 * i]), np.float32(x[3 * i + 1]), np.float32(x[3 * i + 2])
-        u, v, w = np.float32(y[3 * i]), np.float32(y[3 * i + 1]), np.float32(y[3 * i + 2])
-        first, second, third = g * w - b * v, b * u - r * w, r * v - g * u
-        sine[i] = np.sqrt(first * first + second * second + third * third)
-        cosine[i] = r * u + g * v + b * w
-    return x.size // 3
+def _sum_of_angles(x: np.ndarray, y: np.ndarray) -> float:
+    one, total = np.float32(1), 0.0
+    for row in range(len(x)):
+        row_total = np.float32(0)
+        for i in range(x.shape[1] // 3):
+            r, g, b = np.float32(x[row, 3 * i]), np.float32(x[row, 3 * i + 1]), np.float32(x[row, 3 * i + 2])
+            u, v, w = np.float32(y[row, 3 * i]), np.float32(y[row, 3 * i + 1]), np.float32(y[row, 3 * i + 2])
+            cross = (g * w - b * v) ** 2 + (b * u - r * w) ** 2 + (r * v - g * u) ** 2
+            dot = r * u + g * v + b * w
+            # An arc cosine would lose small angles, and the C library's functions do not vectorise. So halve the
+            # angle twice, which leaves a tangent under 0.42, where the arc tangent's series ends quickly.
+            adjacent = dot + np.sqrt(dot * dot + cross)
+            tangent = np.sqrt(cross) / max(adjacent + np.sqrt(adjacent * adjacent + cross), one)
+            series = np.float32(0)
+            for term in _ARC_TANGENT:
+                series = series * tangent * tangent + term
+            row_total += tangent * series
+        total += 4 * row_total
+    return total

@@ -61,7 +61,10 @@ class Metric:
         return json.dumps([self.name, self.version, own, weights], sort_keys=True, default=str)
 
     def load(self) -> Callable[..., float]:
-        return _resolve(self.function)
+        try:
+            return _resolve(self.function)
+        except ImportError as error:
+            raise UnavailableError(f"a package that it needs cannot be loaded ({error})") from error
 
     def compute(self, reference: Picture | None, image: Picture, options: Options | None = None) -> float:
         if min(image.shape) < self.least_size:

@@ -5,6 +5,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+from scipy import sparse
 
 from moslab.metrics.jit import kernel
 from moslab.metrics.picture import Picture, shared
@@ -54,8 +55,6 @@ def bicubic(plane: np.ndarray, shape: tuple[int, int], *, scale: float | None = 
 
 @lru_cache(maxsize=32)
 def _cubic_weights(old: int, new: int, scale: float) -> Any:
-    from scipy import sparse
-
     squeeze = min(scale, 1.0)  # Shrinking widens the kernel, against aliasing.
     centres = (np.arange(new)[:, None] + 0.5) / scale - 0.5
     sources = np.floor(centres - 2 / squeeze).astype(int) + np.arange(int(np.ceil(4 / squeeze)) + 2)

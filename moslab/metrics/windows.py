@@ -95,8 +95,9 @@ def filter_tile(tile: np.ndarray, rows: int, taps: Taps) -> None:
     """Replaces each sample of the first ``rows`` rows by the weighted sum of the window that starts at it."""
     scratch = tile[len(tile) - 1]
     for plane in range(len(tile) - 1):
-        _correlate(tile[plane], np.int64(STRIDE), taps, scratch, rows * STRIDE)
-        _correlate(scratch, np.int64(1), taps, tile[plane], rows * STRIDE)
+        # Each constant step gets machine code of its own, with fixed addresses.
+        _correlate(tile[plane], STRIDE, taps, scratch, rows * STRIDE)
+        _correlate(scratch, 1, taps, tile[plane], rows * STRIDE)
 
 
 @helper

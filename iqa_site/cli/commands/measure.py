@@ -29,7 +29,7 @@ def measure(
         list[Path],
         typer.Argument(
             metavar="MANIFEST | REFERENCE IMAGE...",
-            help="A manifest; or a reference, then images or folders of them; or one image or folder with no reference.",
+            help="A manifest; a reference, then images or folders; or one image or folder with no reference.",
         ),
     ],
     reading: dict[str, Any],

@@ -64,8 +64,9 @@ METRICS = (
         0,
         8,
         "Alparone et al. 2008",
-        "mean change of `uqi` between pairs of RGB bands; 0 for grey images",
+        "mean change of `uqi` between pairs of RGB bands; 0 for grey images; can fall as blur grows",
         _FORMULA,
+        monotonic_in=("noise",),
     ),
     _metric(
         "ssim:uqi",
