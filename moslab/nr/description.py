@@ -1,17 +1,19 @@
 """The files of a model folder, and the JSON that describes them."""
 
 import os
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from moslab.errors import InputError
-from moslab.io.documents import read_json
+from moslab.io.documents import read_json, write_json
 
 FORMAT = "moslab no-reference model"
 VERSION = 1
 ARCHITECTURE = "pmos_face"
 DESCRIPTION_FILE, WEIGHTS_FILE, ONNX_FILE = "model.json", "weights.safetensors", "model.onnx"
 CROP_SIZES = range(32, 1025)
+_SEEN_FILE, _SEEN_FORMAT = "seen.json", "moslab list of training images"
 
 
 def model_folder(path: str | os.PathLike[str]) -> Path:
@@ -49,3 +51,25 @@ def read_description(folder: str | os.PathLike[str]) -> dict[str, Any]:
     if not sound:
         raise InputError(f"{path} is damaged: its crops, scale, split or sha256 are not valid. Copy the model again.")
     return description
+
+
+def record_test(
+    folder: str | os.PathLike[str], figures: Mapping[str, Any], identities: Iterable[str]
+) -> dict[str, Any]:
+    """Add how the model did on held-out identities to its description, and return that."""
+    description = read_description(folder)
+    description["figures"]["test"] = figures
+    description["split"]["test"] = sorted(identities)
+    write_json(description, model_folder(folder) / DESCRIPTION_FILE)
+    return read_description(folder)
+
+
+def write_seen(folder: Path, marks: Iterable[str]) -> None:
+    write_json({"format": _SEEN_FORMAT, "format_version": VERSION, "sha256": sorted(set(marks))}, folder / _SEEN_FILE)
+
+
+def read_seen(folder: str | os.PathLike[str]) -> set[str] | None:
+    """The hashes of the files that the model was trained or validated on; None if it came without them."""
+    path = model_folder(folder) / _SEEN_FILE
+    marks = read_json(path, kind=_SEEN_FORMAT, version=VERSION).get("sha256") if path.is_file() else None
+    return set(map(str, marks)) if isinstance(marks, list) else None

@@ -34,6 +34,7 @@ class Feed:
     def __init__(
         self,
         files: Sequence[Path],
+        scores: np.ndarray,
         weights: np.ndarray,
         *,
         crop_size: int,
@@ -43,7 +44,8 @@ class Feed:
         read_ahead: bool = False,
     ) -> None:
         self.unreadable: dict[int, str] = {}
-        self._files, self._weights, self._seed, self._read_ahead = files, weights, seed, read_ahead
+        self._files, self._scores, self._weights = files, scores, weights
+        self._seed, self._read_ahead = seed, read_ahead
         self._crop_size, self._batch_size, self._crops_per_image = crop_size, batch_size, crops_per_image
         self._cache: dict[int, Canvas] = {}
         self._room = _CACHE_BYTES
@@ -62,8 +64,11 @@ class Feed:
         if number != self._round:
             self._load(number, progress)
         visit, place = divmod(position, _STEPS_A_VISIT)
-        order = self._generator(_ORDER, number, visit).permutation(len(self._drawn))
-        picks = order.take(np.arange(self._batch_size) + place * self._batch_size, mode="wrap")
+        # One image from each band of scores. Batch normalisation subtracts the batch's mean quality, which would
+        # otherwise vary by a quarter of the scores' spread and act as noise on every label.
+        count = _STEPS_A_VISIT * self._batch_size
+        bands = (np.arange(count) * len(self._drawn) // count).reshape(self._batch_size, _STEPS_A_VISIT)
+        picks = self._generator(_ORDER, number, visit).permuted(bands, axis=1)[:, place]
         rows, crops = zip(*(self._drawn[pick] for pick in picks), strict=True)
         return np.array(rows), np.stack([image[visit::_VISITS] for image in crops])
 
@@ -115,6 +120,7 @@ class Feed:
             progress("Reading training images", done, len(work))
         if not self._drawn:
             raise InputError(f"The training images cannot be read. {self.unreadable[work[0][0]]}")
+        self._drawn.sort(key=lambda drawn: self._scores[drawn[0]])
         if self._read_ahead:
             self._ahead = {number + 1: self._start(number + 1)}
 

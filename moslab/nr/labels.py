@@ -18,9 +18,13 @@ _LEAST_IDENTITIES_TO_VALIDATE = 3
 
 @dataclass(frozen=True)
 class Labels:
-    """One entry an image. ``is_validation`` marks the identities that only judge the training."""
+    """One entry an image. ``marks`` are hashes of the files.
+
+    ``is_validation`` marks the identities that only judge the training.
+    """
 
     files: list[Path]
+    marks: list[str]
     scores: np.ndarray
     identities: np.ndarray
     is_pseudo: np.ndarray
@@ -32,9 +36,7 @@ class Labels:
     def digest(self) -> str:
         """Tells this data from other data, also after the files were staged in another folder."""
         digest = hashlib.sha256(self.scores.astype(np.float32).tobytes() + self.is_pseudo.tobytes())
-        digest.update(self.is_validation.tobytes())
-        for file in self.files:
-            digest.update(file_mark(file).encode())
+        digest.update(self.is_validation.tobytes() + "".join(self.marks).encode())
         return digest.hexdigest()
 
 
@@ -67,7 +69,7 @@ def read_labels(table: "pd.DataFrame", seed: int) -> Labels:
     is_validation = np.array([name in chosen for name in identities])
     if np.ptp(scores[~is_validation]) == 0:
         is_validation[:] = False
-    return Labels(files, scores, identities, is_pseudo, is_validation)
+    return Labels(files, [file_mark(file) for file in files], scores, identities, is_pseudo, is_validation)
 
 
 def _validation_identities(identities: np.ndarray, is_pseudo: np.ndarray, seed: int) -> set[str]:

@@ -15,6 +15,7 @@ from moslab.nr.feed import Feed
 from moslab.nr.labels import Labels
 from moslab.nr.network import Network
 from moslab.nr.recipe import Recipe
+from moslab.nr.small_maps import speed_up_small_maps
 from moslab.progress import Progress
 
 _WARM_UP_SHARE = 0.05
@@ -53,6 +54,7 @@ class Trainer:
 
     def __init__(self, network: Network, labels: Labels, feed: Feed, recipe: Recipe, device: torch.device) -> None:
         self.network = network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
+        speed_up_small_maps(network)
         self.run = Run()
         self.validation: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._labels, self._feed, self._recipe, self._device = labels, feed, recipe, device

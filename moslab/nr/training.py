@@ -16,7 +16,7 @@ from moslab.errors import InputError, MoslabWarning
 from moslab.io.atomic import atomic_folder
 from moslab.io.documents import plain, write_json
 from moslab.nr import recipe as defaults
-from moslab.nr.description import ARCHITECTURE, DESCRIPTION_FILE, FORMAT, VERSION
+from moslab.nr.description import ARCHITECTURE, DESCRIPTION_FILE, FORMAT, VERSION, write_seen
 from moslab.nr.feed import Feed
 from moslab.nr.labels import Labels, file_mark, read_labels
 from moslab.nr.recipe import Recipe
@@ -82,6 +82,7 @@ def train(
     fitted = labels.scores[~labels.is_validation]
     feed = Feed(
         labels.files,
+        labels.scores,
         np.where(labels.is_pseudo, pseudo_weight, 1.0) * ~labels.is_validation,
         crop_size=crop_size,
         batch_size=batch_size,
@@ -108,6 +109,7 @@ def train(
         warnings.warn(f"Left out of training: {message}", MoslabWarning, stacklevel=2)
     with atomic_folder(out) as draft:
         description["sha256"], description["onnx_difference"] = write_network(trainer.network, sample, draft)
+        write_seen(draft, labels.marks)
         write_json(description, draft / DESCRIPTION_FILE)
     return plain(description)
 

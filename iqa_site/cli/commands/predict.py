@@ -1,0 +1,71 @@
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from iqa_site.cli.terminal import fail, note, progress_bar
+from moslab import InputError
+from moslab.progress import Progress
+
+if TYPE_CHECKING:
+    from moslab.nr import Model
+
+app = typer.Typer()
+
+
+@app.command("predict")
+def predict(
+    model: Annotated[Path, typer.Argument(help="A folder that `moslab train` or `moslab pipeline` wrote.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="IMAGE_OR_FOLDER...", help="Folders are searched in depth.")],
+    out: Annotated[Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write the CSV here.")] = None,
+    heat_maps: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", file_okay=False, help="Save a PNG of where each image loses quality here."),
+    ] = None,
+) -> None:
+    """Score images with a no-reference model, as CSV on the scale and in the direction of its labels."""
+    import pandas as pd
+
+    from moslab.io.images import find_images
+    from moslab.io.tables import write_csv
+    from moslab.nr import load_model
+
+    network = load_model(model)
+    files: list[Path] = []
+    for path in paths:
+        found = find_images(path) if path.is_dir() else [path]
+        if path.is_dir() and heat_maps:
+            found = [file for file in found if not file.name.endswith(".heat.png")]
+        if not found:
+            raise InputError(f"{path}: the folder holds no images.")
+        files += found
+    with progress_bar() as progress:
+        scored = network.predict_each(files, progress=progress)
+        for message in scored.errors.values():
+            note(f"error: {message}")
+        if len(scored.errors) == len(files):
+            raise typer.Exit(2)
+        table = pd.DataFrame({"filename": [str(file) for file in files], "score": scored.scores})
+        if heat_maps:
+            readable = {position: file for position, file in enumerate(files) if position not in scored.errors}
+            table["heat_map"] = pd.Series(_save_heat_maps(network, readable, heat_maps, progress))
+    write_csv(table, out or sys.stdout)
+    if scored.errors:
+        fail(f"{len(scored.errors)} of {len(files)} images have no score, for the causes above.")
+
+
+def _save_heat_maps(network: "Model", files: dict[int, Path], folder: Path, progress: Progress) -> dict[int, str]:
+    from moslab.io.atomic import atomic_file
+    from moslab.io.images import encode_png
+
+    stems_repeat = max(Counter(file.stem.casefold() for file in files.values()).values()) > 1
+    saved: dict[int, str] = {}
+    for position, file in files.items():
+        target = folder / (f"{position + 1}_{file.stem}.heat.png" if stems_repeat else f"{file.stem}.heat.png")
+        with atomic_file(target) as draft:
+            draft.write_bytes(encode_png(network.heat_map(file)))
+        saved[position] = str(target)
+        progress("Drawing heat maps", len(saved), len(files))
+    return saved

@@ -1,0 +1,53 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from iqa_site.cli.figures import print_figures
+from iqa_site.cli.terminal import note, progress_bar
+from iqa_site.cli.vote_options import table_reading, with_options
+
+app = typer.Typer()
+
+
+def _option(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="The network")
+
+
+def network_options(
+    backbone: Annotated[str | None, _option("Any timm model. Default: resnet18.a1_in1k.", "NAME")] = None,
+    weights: Annotated[Path | None, _option("The backbone's pretrained weights, if not downloaded.", "FILE")] = None,
+    crop_size: Annotated[int | None, _option("The side of a crop. Default: 64.", "PIXELS")] = None,
+    batch_size: Annotated[int | None, _option("Images a step. Default: 16.", "N")] = None,
+    learning_rate: Annotated[float | None, _option("AdamW's, at its peak. Default: 0.001.", "X")] = None,
+    device: Annotated[str | None, _option("cpu, cuda, cuda:N or mps. Default: a GPU if there is one.", "NAME")] = None,
+) -> dict[str, Any]:
+    """Keyword arguments for ``moslab.nr.train``."""
+    return {name: value for name, value in dict(locals()).items() if value is not None}
+
+
+@app.command("train")
+@with_options(reading=table_reading, network=network_options)
+def train(
+    manifest: Annotated[Path, typer.Argument(help="Images with a mos or dmos column. No references are needed.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The model's folder. A killed run resumes from it.")],
+    reading: dict[str, Any],
+    network: dict[str, Any],
+    minutes: Annotated[float | None, typer.Option(metavar="M", help="Train for this long.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(metavar="N", help="Train for this many steps. Default: 50 epochs, 500 to 10,000.")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="Decides the split, and with --steps the model.")] = 0,
+    test_share: Annotated[float, typer.Option(metavar="X", help="The identities to hold out; 0 for none.")] = 0.2,
+    baselines: Annotated[bool, typer.Option(help="Compare with NIQE, PIQE and BRISQUE.")] = True,
+) -> None:
+    """Train a no-reference model on scored images, and judge it on held-out identities."""
+    from moslab.io.manifest import read_manifest
+    from moslab.nr.rated_sets import train_on_manifest
+
+    images = read_manifest(manifest, **reading)
+    options = {"minutes": minutes, "steps": steps, "seed": seed, "test_share": test_share, "baselines": baselines}
+    with progress_bar() as progress:
+        summary = train_on_manifest(images, out, progress=progress, **options, **network)
+    note(f"Trained for {summary['nr']['steps']:,} steps. The model is {out}; its report is {out / 'report.html'}")
+    print_figures(summary)
