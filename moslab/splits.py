@@ -102,7 +102,9 @@ def _draw_test(order: list[str], with_scores: set[str], share: float) -> set[str
 
 def _declared_sides(names: NDArray[np.object_], declared: ArrayLike) -> dict[str, str]:
     sides: dict[str, str] = {}
-    for row, (name, value) in enumerate(zip(names, np.asarray(declared, dtype=object), strict=True), start=2):
+    numbered = isinstance(declared, pd.Series) and declared.index.name == "row"
+    rows = pd.Series(declared).index if numbered else range(2, len(names) + 2)
+    for row, name, value in zip(rows, names, np.asarray(declared, dtype=object), strict=True):
         side = _SIDES.get("" if pd.isna(value) else str(value).strip().lower())
         if side is None:
             raise InputError(f"Row {row}: the split is {value!r}. Write 'train' or 'test', or leave it empty.")

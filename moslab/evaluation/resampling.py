@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -27,19 +26,36 @@ class Estimate(NamedTuple):
     high: float
 
 
-@dataclass(frozen=True)
 class Bootstrap:
-    """``srcc``, ``plcc``, ``rmse`` and ``mae`` of each predictor, all on the same resamples."""
+    """``srcc``, ``plcc``, ``rmse`` and ``mae`` of each predictor, all on the same resamples. ``bootstrap`` makes one."""
 
-    identities: int
-    _draws: dict[str, dict[str, Floats]]  # the first entry of each is the sample itself
+    def __init__(
+        self, predictors: dict[str, tuple[Floats, Floats]], truth: Floats, codes: np.ndarray, counts: np.ndarray
+    ) -> None:
+        self.identities = len(np.unique(codes[~np.isnan(truth)]))
+        self._predictors, self._truth, self._codes, self._counts = predictors, truth, codes, counts
+        self._drawn: dict[tuple[str, bytes], dict[str, Floats]] = {}
 
-    def interval(self, name: str, statistic: str = "srcc") -> Estimate:
-        return self._estimate(self._draws[name][statistic])
+    def interval(self, name: str, statistic: str = "srcc", *, beside: str | None = None) -> Estimate:
+        """On the rows that ``name`` has a value for, and that ``beside`` has too."""
+        return self._estimate(self._draws(name, beside or name)[statistic])
 
     def difference(self, first: str, second: str, statistic: str = "srcc") -> Estimate:
-        """``first`` minus ``second``. They differ if the interval leaves out 0."""
-        return self._estimate(self._draws[first][statistic] - self._draws[second][statistic])
+        """``first`` minus ``second``, on the rows that both have. They differ if the interval leaves out 0."""
+        return self._estimate(self._draws(first, second)[statistic] - self._draws(second, first)[statistic])
+
+    def _draws(self, name: str, beside: str) -> dict[str, Floats]:
+        """The first entry of each is the sample itself."""
+        rows = ~np.isnan(self._truth)
+        for predicted, order in (self._predictors[name], self._predictors[beside]):
+            rows &= np.isfinite(predicted) & ~np.isnan(order)
+        key = name, rows.tobytes()
+        if key not in self._drawn:
+            predicted, order = self._predictors[name]
+            self._drawn[key] = _resample(
+                predicted[rows], order[rows], self._truth[rows], self._codes[rows], self._counts
+            )
+        return self._drawn[key]
 
     def _estimate(self, draws: Floats) -> Estimate:
         defined = draws[1:][np.isfinite(draws[1:])]
@@ -75,13 +91,11 @@ def bootstrap(
         chances = np.full(len(scored), 1 / len(scored))
         counts[1:, scored] = np.random.default_rng(seed).multinomial(len(scored), chances, size=draws)
 
-    results = {}
-    for name, predicted in predictions.items():
-        x = paired(predicted, y)[0]
-        order = paired((ranked_by or {}).get(name, x), y)[0]
-        usable = np.isfinite(x) & ~np.isnan(order) & ~np.isnan(y)
-        results[name] = _resample(x[usable], order[usable], y[usable], codes[usable], counts)
-    return Bootstrap(len(scored), results)
+    predictors = {
+        name: (paired(predicted, y)[0], paired((ranked_by or {}).get(name, predicted), y)[0])
+        for name, predicted in predictions.items()
+    }
+    return Bootstrap(predictors, y, codes, counts)
 
 
 def _resample(x: Floats, order: Floats, y: Floats, codes: np.ndarray, counts: np.ndarray) -> dict[str, Floats]:

@@ -1,0 +1,114 @@
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from iqa_site.cli.fusion_options import Out, Recipe, Regressor, Seed, TestShare, print_summary
+from iqa_site.cli.terminal import fail, note, progress_bar
+from iqa_site.cli.vote_options import analysis_options, vote_reading, with_options
+from moslab import InputError
+
+if TYPE_CHECKING:
+    from moslab.subjective import AnalysisOptions
+
+app = typer.Typer()
+
+_OF_ANY_TABLE = ("columns", "encoding", "separator", "decimal", "sheet", "header_row")
+
+
+def _network(text: str, *names: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The network")
+
+
+@app.command("pipeline")
+@with_options(reading=vote_reading, analysis=analysis_options)
+def pipeline(
+    manifest: Annotated[
+        Path, typer.Argument(help="The images, their references and, without --ratings, their scores.")
+    ],
+    reading: dict[str, Any],
+    analysis: "AnalysisOptions",
+    out: Out,
+    ratings: Annotated[
+        Path | None, typer.Option(metavar="VOTES", help="Votes on the images. The reading options then apply to these.")
+    ] = None,
+    seed: Seed = 0,
+    test_share: TestShare = 0.2,
+    metrics: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="The candidates for the fusion. Default: all that need no network."),
+    ] = None,
+    metrics_table: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The output of `moslab measure`, to use in place of measuring.")
+    ] = None,
+    recipe: Recipe = "search",
+    regressor: Regressor = None,
+    train: Annotated[bool, _network("--no-train stops after the fusion and the pseudo-MOS.")] = True,
+    minutes: Annotated[float | None, _network("Train for this long.", metavar="M")] = None,
+    steps: Annotated[int | None, _network("Train for this many steps, which a seed repeats.", metavar="N")] = None,
+    compare_without_pseudo: Annotated[
+        bool, _network("Also train on the human scores alone, and compare.", "--compare-without-pseudo")
+    ] = False,
+    backbone: Annotated[str | None, _network("Any of timm's. Default: ResNet-18.", metavar="NAME")] = None,
+    weights: Annotated[Path | None, _network("The backbone's weights, in place of a download.", metavar="FILE")] = None,
+    crop_size: Annotated[int | None, _network("As for `moslab train`.", metavar="PIXELS")] = None,
+    batch_size: Annotated[int | None, _network("As for `moslab train`.", metavar="N")] = None,
+    learning_rate: Annotated[float | None, _network("As for `moslab train`.", metavar="X")] = None,
+    pseudo_weight: Annotated[float | None, _network("Of a pseudo-label; a human score has 1.", metavar="X")] = None,
+    device: Annotated[str | None, _network("cpu, cuda or mps. Default: the best there is.", metavar="NAME")] = None,
+    checkpoint: Annotated[Path | None, _network("A folder from which a stopped run resumes.", metavar="DIR")] = None,
+) -> None:
+    """Run the whole analysis: scores, metrics, fusion, pseudo-MOS and a no-reference model."""
+    from moslab.fusion.features import read_metrics_table
+    from moslab.fusion.tables import refuse_to_replace
+    from moslab.io.manifest import read_manifest
+    from moslab.io.votes import read_votes
+    from moslab.pipeline import PipelineOptions
+    from moslab.pipeline.run import RESULTS, run_pipeline
+    from moslab.subjective import AnalysisOptions
+
+    given: dict[str, Any] = {
+        "minutes": minutes,
+        "steps": steps,
+        "seed": seed,
+        "test_share": test_share,
+        "metrics": metrics,
+        "recipe": recipe,
+        "regressor": regressor,
+        "train": train,
+        "compare_without_pseudo": compare_without_pseudo,
+        "backbone": backbone,
+        "crop_size": crop_size,
+        "batch_size": batch_size,
+        "learning_rate": learning_rate,
+        "pseudo_weight": pseudo_weight,
+    }
+    options = PipelineOptions(**{name: value for name, value in given.items() if value is not None})
+    if ratings is None and analysis != AnalysisOptions(seed=seed):
+        raise InputError("The options for screening, scores and debiasing need votes. Give them with --ratings.")
+    refuse_to_replace(out, RESULTS, [manifest, ratings, metrics_table, reading["observers"], reading["stimuli"]])
+    images = read_manifest(manifest, **({} if ratings else {name: reading[name] for name in _OF_ANY_TABLE}))
+    votes = read_votes(ratings, **reading) if ratings else None
+    if votes is not None:
+        note(f"{ratings}: {votes.attrs['reading']}.")
+    with progress_bar() as progress:
+        try:
+            summary = run_pipeline(
+                images,
+                out,
+                votes=votes,
+                analysis=analysis,
+                options=options,
+                metrics_table=read_metrics_table(metrics_table) if metrics_table else None,
+                weights=weights,
+                device=device,
+                checkpoint=checkpoint,
+                progress=progress,
+            )
+        except InputError as error:
+            raise InputError(f"{manifest}: {error}") from None
+    print_summary(summary, out)
+    for failure in summary["errors"]:
+        note(f"error: {manifest}, row {failure['row']}: {failure['message']}")
+    if summary["errors"]:
+        fail(f"{len(summary['errors'])} of {len(images.files)} images failed. The results stand without them.")

@@ -1,0 +1,98 @@
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from iqa_site.cli.terminal import fail, note, progress_bar
+from iqa_site.cli.vote_options import table_reading, with_options
+from moslab import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from moslab.fusion import Fusion
+
+app = typer.Typer()
+
+
+@app.command("score")
+@with_options(reading=table_reading)
+def score(
+    fusion: Annotated[Path, typer.Argument(help="The --out folder of `moslab fuse` or `moslab pipeline`.")],
+    paths: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="MANIFEST | REFERENCE IMAGE...",
+            help="A manifest, or a table that holds the metrics; or a reference, then images or folders of them.",
+        ),
+    ],
+    reading: dict[str, Any],
+    jobs: Annotated[int | None, typer.Option(min=1, metavar="N", help="Images at a time. Default: one a core.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write the CSV here.")] = None,
+) -> None:
+    """Give images a pseudo-MOS with a saved fusion, computing only the metrics that it needs."""
+    from moslab.fusion import load_fusion
+    from moslab.io.tables import write_csv
+
+    if out and out.exists() and any(path.exists() and out.samefile(path) for path in paths):
+        raise InputError(f"The scores would replace {out}. Choose another file with --out.")
+    model = load_fusion(fusion)
+    scores = _score_table(model, paths[0], reading, jobs) if len(paths) == 1 else _score_images(model, paths, jobs)
+    errors = [message for message in scores.pop("error") if message]
+    for message in errors:
+        note(f"error: {message}")
+    direction = "higher" if model.description["higher_is_better"] else "lower"
+    note(f"On the scale of {model.description['label']}: {direction} is better.")
+    write_csv(scores, out or sys.stdout)
+    if errors:
+        fail(f"{len(errors)} of {len(scores)} rows have no score, for the causes above.")
+
+
+def _measured(model: "Fusion", references: list[Path | None], files: list[Path], jobs: int | None) -> "pd.DataFrame":
+    from moslab.fusion import score_pairs
+
+    with progress_bar() as progress:
+        return score_pairs(model, references, files, jobs=jobs, progress=progress)
+
+
+def _score_images(model: "Fusion", paths: list[Path], jobs: int | None) -> "pd.DataFrame":
+    from moslab.io.images import find_images
+
+    reference, *rest = paths
+    if not reference.is_file():
+        raise InputError(f"{reference}: no such image. To pair the files of two folders, list them in a manifest.")
+    files = [file for path in rest for file in (find_images(path) if path.is_dir() else [path])]
+    if not files:
+        raise InputError(f"{paths[-1]}: the folder holds no images.")
+    scores = _measured(model, [reference] * len(files), files, jobs)
+    scores.insert(0, "filename", [str(file) for file in files])
+    return scores
+
+
+def _score_table(model: "Fusion", path: Path, reading: dict[str, Any], jobs: int | None) -> "pd.DataFrame":
+    from moslab.fusion.features import read_metrics_table
+    from moslab.fusion.pairs import require_computable, score_table
+    from moslab.io.images import IMAGE_SUFFIXES
+    from moslab.io.manifest import read_manifest
+
+    if path.suffix.lower() in IMAGE_SUFFIXES:
+        raise InputError(
+            "A fusion compares an image with its reference. Give REFERENCE IMAGE, or use `moslab predict`."
+        )
+    if path.is_file():
+        scores = score_table(model, read_metrics_table(path, expect=model.metrics, **reading))
+        if scores is not None:
+            note(f"{path} holds the fusion's metrics, so no image was measured.")
+            return scores
+    require_computable(model)
+    manifest = read_manifest(path, missing_ok=True, **reading)
+    if not any(manifest.references):
+        raise InputError(f"{path}: a fusion needs a reference column, or the columns {', '.join(model.metrics)}.")
+    scores = _measured(model, manifest.references, manifest.files, jobs)
+    scores.insert(0, "filename", manifest.table["filename"])
+    located = [
+        f"{path}, row {row}: {error}" if error else ""
+        for row, error in zip(manifest.rows, scores["error"], strict=True)
+    ]
+    return scores.assign(error=located)

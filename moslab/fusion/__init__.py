@@ -1,0 +1,13 @@
+"""Full-reference metrics fused into one score on the human scale: the pseudo-MOS."""
+
+from typing import TYPE_CHECKING
+
+from moslab.lazy import lazy_names
+
+if TYPE_CHECKING:
+    from moslab.fusion.model import Fusion, load_fusion
+    from moslab.fusion.pairs import score_pairs
+    from moslab.fusion.tables import fuse
+
+__all__ = ["Fusion", "fuse", "load_fusion", "score_pairs"]
+__getattr__ = lazy_names(__name__, Fusion="model", load_fusion="model", score_pairs="pairs", fuse="tables")

@@ -1,0 +1,102 @@
+"""Choosing metrics and a regressor by cross-validation that is grouped by identity."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from moslab.fusion.choices import is_installed
+from moslab.fusion.kernel import held_out_error
+from moslab.fusion.predictor import Design, Sample, Trial
+from moslab.fusion.recipe import GRIDS, Spectrum, grid, rank_metrics
+from moslab.fusion.regressors import Setting
+from moslab.fusion.scaling import Scaler
+
+Step = Callable[[float], None]  # told the share of a search that is done
+
+_MOST_METRICS = 12
+_LEAST_GAIN = 0.005
+_PATIENCE = 2
+_IMAGES_A_METRIC = 8
+_PROBE_ROWS = 4000
+_MANY_ROWS = 1500
+
+
+def search(sample: Sample, regressor: str | None, seed: int, step: Step) -> list[Trial]:
+    """The default. Metrics are added one by one while they help; then regressors compete on them."""
+    subsets = [_add_metrics(sample, seed, lambda share: step(share / 2))]
+    # A quick probe misses what a finer regressor gets from a metric, so a short list is also tried whole.
+    if len(subsets[0]) < sample.values.shape[1] <= _MOST_METRICS:
+        subsets.append(list(sample.values))
+    rows = len(sample.scores)
+    smooth = [
+        Trial.run(Design(metrics, [setting], by_rank=True), sample, seed)
+        for metrics in subsets
+        for setting in _kernel_settings(rows)
+    ]
+    best = min(smooth, key=lambda trial: trial.rmse)
+    step(0.7)
+    if regressor == "kernel_ridge":
+        return smooth
+    settings = [_catboost_setting(rows)] if regressor in (None, "catboost") else grid(str(regressor))
+    others = [Trial.run(Design(best.design.metrics, [setting], by_rank=True), sample, seed) for setting in settings]
+    if regressor:
+        return others
+    both = Design(best.design.metrics, best.design.settings + settings, by_rank=True)
+    return [*smooth, *others, Trial.of(both, (best.predicted + others[0].predicted) / 2, sample)]
+
+
+def search_as_published(sample: Sample, regressor: str | None, seed: int, step: Step) -> list[Trial]:
+    count = Spectrum.of(sample.values, sample.scores).components
+    metrics = rank_metrics(sample.values, sample.scores).metric[:count].tolist()
+    if regressor == "kernel_ridge":
+        settings = _kernel_settings(len(sample.scores))
+    else:
+        settings = [each for kind in ([regressor] if regressor else GRIDS) if is_installed(kind) for each in grid(kind)]
+    trials = []
+    for setting in settings:
+        trials.append(Trial.run(Design(metrics, [setting], by_rank=False), sample, seed))
+        step(len(trials) / len(settings))
+    return trials
+
+
+def without_search(sample: Sample) -> Design:
+    """One identity allows no cross-validation, so it gets the plainest design."""
+    best = rank_metrics(sample.values, sample.scores).metric[0]
+    return Design([best], _kernel_settings(len(sample.scores))[:1], by_rank=True)
+
+
+def _kernel_settings(rows: int) -> list[Setting]:
+    shapes = [(1, 0.1), (2.5, 0.3)] if rows > _MANY_ROWS else [(0.1, 0.03), (0.3, 0.1), (1, 0.1), (1, 1), (0.1, 1)]
+    centres = 600 if rows > _MANY_ROWS else 200
+    return [Setting("kernel_ridge", {"gamma": gamma, "alpha": alpha, "centres": centres}) for gamma, alpha in shapes]
+
+
+def _catboost_setting(rows: int) -> Setting:
+    depth, iterations, borders = (6, 400, 64) if rows > _MANY_ROWS else (4, 150 if rows > 100 else 60, 32)
+    shape = {"depth": depth, "iterations": iterations, "border_count": borders}
+    return Setting("catboost", {**shape, "learning_rate": 0.1, "l2_leaf_reg": 1, "contrasts": True})
+
+
+def _add_metrics(sample: Sample, seed: int, step: Step) -> list[str]:
+    if len(sample.scores) > _PROBE_ROWS:
+        sample = sample.rows(np.sort(np.random.default_rng(seed).permutation(len(sample.scores))[:_PROBE_ROWS]))
+    values, folds = sample.values.to_numpy(dtype=float), sample.folds(seed)
+    scaled = Scaler.fit(values, by_rank=True)(values)
+    gamma, centres = (1.0, 150) if len(values) > _MANY_ROWS else (0.3, 50)
+    most = max(1, min(_MOST_METRICS, values.shape[1], len(values) // _IMAGES_A_METRIC))
+
+    path: list[int] = []
+    kept, least = 0, np.inf
+    while len(path) < most and len(path) - kept < _PATIENCE:
+        errors = {
+            column: held_out_error(
+                scaled[:, [*path, column]], sample.scores, folds, gamma=gamma, alpha=0.1, centres=centres, seed=seed
+            )
+            for column in range(values.shape[1])
+            if column not in path
+        }
+        path.append(min(errors, key=errors.__getitem__))
+        if errors[path[-1]] < least * (1 - _LEAST_GAIN):
+            kept, least = len(path), errors[path[-1]]
+        step(len(path) / most)
+    return sample.values.columns[path[:kept]].tolist()

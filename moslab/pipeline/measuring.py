@@ -1,0 +1,85 @@
+"""The metrics of a manifest's images, each computed only once it is needed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from moslab.errors import InputError, UnavailableError
+from moslab.fusion.features import known_metric, numbers
+from moslab.io.attributes import match_names
+from moslab.io.columns import listed
+from moslab.io.manifest import Manifest
+from moslab.metrics import measure_files
+from moslab.metrics.registry import expand
+from moslab.progress import Progress
+
+
+class MetricTable:
+    """``values`` has a row for each of the manifest's, and a column for each candidate of the fusion."""
+
+    def __init__(self, manifest: Manifest, names: Sequence[str] | None, given: pd.DataFrame | None) -> None:
+        self._manifest = manifest
+        self.errors: dict[int, str] = {}
+        self.notes: list[str] = []
+        self.has_reference = np.array([reference is not None for reference in manifest.references])
+        known = pd.DataFrame(index=range(len(manifest.files))) if given is None else _aligned(given, manifest)
+        wanted = list(names or list(known) or ["default"])
+        # A set of metrics stands for those that compare with the reference; any other has to be named.
+        chosen = [
+            metric.name
+            for name in wanted
+            for metric in expand([name])
+            if metric.kind == "full-reference" or (names and name not in ("default", "all"))
+        ]
+        if not chosen:
+            raise InputError("The table of metrics has no full-reference metric. Measure some, or name others to fuse.")
+        self.values = known.reindex(columns=list(dict.fromkeys(chosen))).astype(float)
+        self.values.loc[~self.has_reference] = np.nan
+
+    def fill(self, rows: np.ndarray, names: Sequence[str], stage: str, progress: Progress) -> None:
+        """Measure what is still empty among these rows and metrics."""
+        empty = self.values.loc[rows & self.has_reference, list(names)].isna()
+        positions, names = empty.index[empty.any(axis="columns")], empty.columns[empty.any()].tolist()
+        if not names:
+            return
+        try:
+            measured = measure_files(
+                [self._manifest.references[row] for row in positions],
+                [self._manifest.files[row] for row in positions],
+                names,
+                progress=lambda _, done, total: progress(stage, done, total),
+            )
+        except UnavailableError as error:
+            if self.values.isna().all(axis=None):
+                raise
+            self.notes += str(error).splitlines()
+        else:
+            self.values = self.values.fillna(measured.values.set_axis(positions))
+            self.errors |= {int(positions[position]): message for position, message in measured.errors.items()}
+            self.notes += [f"{name} cannot run: {cause}" for name, cause in measured.unavailable.items()]
+            unusable = [name for name in measured.unavailable if self.values[name].isna().all()]
+            self.values = self.values.drop(columns=unusable)
+
+
+def _aligned(given: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
+    columns = {metric.name: column for column in given if (metric := known_metric(str(column)))}
+    if not columns:
+        raise InputError(f"No column of the table of metrics is named after a metric. It has: {listed(given, 20)}.")
+    values = pd.DataFrame({name: numbers(given[column]).to_numpy() for name, column in columns.items()})
+    filenames = manifest.table["filename"]
+    if "filename" not in given:
+        if len(given) != len(filenames):
+            raise InputError("The table of metrics needs a filename column, or one row for each of the manifest's.")
+        return values
+    names = given["filename"].astype(str).tolist()
+    if names == filenames.tolist():
+        return values
+    matched = pd.Series(names).map(match_names(names, filenames.tolist()))
+    if matched.isna().all():
+        raise InputError(f"No filename of the table of metrics ({listed(names, 3)}) is in the manifest.")
+    # A name that stands twice may have had two references, so it is measured again.
+    unique = (
+        matched.notna() & ~matched.duplicated(keep=False) & ~matched.isin(filenames[filenames.duplicated()])
+    ).to_numpy()
+    return values[unique].set_axis(matched[unique]).reindex(filenames).reset_index(drop=True)
