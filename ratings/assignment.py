@@ -2,12 +2,12 @@
 
 import random
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
-from django.db.models import Q, QuerySet
 from django.utils import timezone
 
-from ratings import pool
+from ratings import pool, statements
 from ratings.models import Role, Session, Tally, Trial
 from studies.models import Item, Method, Study
 
@@ -58,8 +58,7 @@ def assign_ahead(session: Session) -> None:
     """Gives the session its current trial and the next. The caller holds the lock, and saves the session."""
     study = session.study
     pool.release_expired(study)
-    rows = session.trials.order_by("position").values_list("role", "image", "image__identity", "image_b", "tally")
-    given = [_Given(*row) for row in rows]
+    given = [_Given(*row) for row in statements.given_trials(session)]
     while (position := len(given)) < min(session.position + AHEAD, len(session.plan)):
         role = session.plan[position]
         pick = _Chooser(session, given).choose(role)
@@ -91,8 +90,6 @@ class _Chooser:
         self.places = session.plan[len(given) :].count(Role.REAL)
         self.owed = [Pick(*entry) for entry in session.owed]
         self.covered = {trial.image for trial in given if trial.role == Role.REAL} | {pick.image for pick in self.owed}
-        taken = [tally for tally in (*(t.tally for t in given), *(pick.tally for pick in self.owed)) if tally]
-        self.candidates = pool.wanting_votes(session.pool_id, self.study).exclude(pk__in=taken)
 
     def choose(self, role: str) -> Pick | None:
         if role == Role.REAL:
@@ -111,8 +108,8 @@ class _Chooser:
         options = [pick for pick in rest if pick.identity != self.previous]
         pressing = _pressing_identity(rest)
         options = [pick for pick in options if pick.identity == pressing] or options
-        options = options or self._beyond_window(self.candidates.exclude(image__identity=self.previous))
-        options = options or rest or self._beyond_window(self.candidates)
+        options = options or self._beyond_window(self.previous)
+        options = options or rest or self._beyond_window(None)
         if not options:
             return None
 
@@ -132,19 +129,29 @@ class _Chooser:
 
     def _rest_of_session(self) -> list[Pick]:
         """The real trials that the session would get if all were assigned now. One that brings a reference is twice."""
+        window = self._least_rated(min(self.places, _WINDOW))
+        if not self._hides_references:
+            return window
         rest, covered = list(self.owed), set(self.covered)
-        for pick in self._picks(self.candidates, min(self.places, _WINDOW)):
+        for pick in window:
             cost = 1 + self._needs_reference(pick, covered)
             if len(rest) + cost <= self.places:
                 rest += [pick] * cost
                 covered.add(pick.reference or pick.image)
         return rest
 
-    def _beyond_window(self, candidates: QuerySet[Tally]) -> list[Pick]:
+    def _beyond_window(self, not_identity: str | None) -> list[Pick]:
         free = self.places - len(self.owed)
-        if free == 1 and self._hides_references:
-            candidates = candidates.filter(Q(image__reference=None) | Q(image__reference__in=self.covered))
-        return self._picks(candidates, 1) if free > 0 else []
+        # A last place has no room for another reference.
+        references = self.covered if free == 1 and self._hides_references else None
+        return self._least_rated(1, not_identity=not_identity, references=references) if free > 0 else []
+
+    def _least_rated(self, count: int, **limits: Any) -> list[Pick]:
+        session, owed = self.session, {pick.tally for pick in self.owed}
+        rows = statements.least_rated(
+            session.pool_id, self.study.votes_per_image, count + len(self.owed), new_to=session.pk, **limits
+        )
+        return [pick for pick in self._picks(rows) if pick.tally not in owed][:count]
 
     @property
     def _hides_references(self) -> bool:
@@ -153,10 +160,9 @@ class _Chooser:
     def _needs_reference(self, pick: Pick, covered: set[int]) -> bool:
         return self._hides_references and pick.reference is not None and pick.reference not in covered
 
-    def _picks(self, tallies: QuerySet[Tally], count: int) -> list[Pick]:
-        second = "image__reference" if self.study.shows_reference else "image_b"
-        rows = tallies.values_list("image", "image__identity", second, "pk", "image__reference")
-        return [Pick(*row) for row in rows[:count]]
+    def _picks(self, rows: Iterable[statements.Row]) -> list[Pick]:
+        picks = [Pick(*row) for row in rows]
+        return [pick._replace(image_b=pick.reference) for pick in picks] if self.study.shows_reference else picks
 
     def _items(self, kind: str) -> list[Pick]:
         second = "image__reference" if self.study.shows_reference else "image_b"
@@ -173,7 +179,8 @@ class _Chooser:
     def _warmups(self) -> list[Pick]:
         # The most rated, as those are the least likely to come again as real trials.
         tallies = Tally.objects.filter(pool=self.session.pool_id).order_by("-load", "-lot")
-        return self._not_yet(Role.WARMUP, [pick._replace(tally=None) for pick in self._picks(tallies, _WINDOW)])
+        rows = tallies.values_list("image", "image__identity", "image_b", "pk", "image__reference")[:_WINDOW]
+        return self._not_yet(Role.WARMUP, [pick._replace(tally=None) for pick in self._picks(rows)])
 
     def _repeats(self) -> list[Pick]:
         earlier = [trial for trial in self.given[: 1 - _REPEAT_GAP] if trial.role == Role.REAL]

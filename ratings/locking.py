@@ -3,6 +3,7 @@ from contextlib import contextmanager
 
 from django.db import transaction
 
+from ratings import statements
 from ratings.models import Session
 from studies.models import Study
 
@@ -15,13 +16,13 @@ def locked_study(study_id: int) -> Iterator[Study]:
     of locks, hence no deadlock and exact counts. On SQLite the transaction itself excludes other writers.
     """
     with transaction.atomic():
-        yield Study.objects.select_for_update(no_key=True).get(pk=study_id)
+        yield statements.lock_study(study_id)
 
 
 @contextmanager
 def locked_session(session: Session) -> Iterator[Session]:
     """``locked_study``, giving a fresh copy of the session. ``Session.DoesNotExist`` means that it was erased."""
     with locked_study(session.study_id) as study:
-        fresh = Session.objects.defer("consent_text").get(pk=session.pk)
+        fresh = statements.read_session(session.pk)
         fresh.study = study
         yield fresh

@@ -10,6 +10,7 @@ from django.db.models import Count, F, Max, QuerySet
 from django.utils import timezone
 
 from moslab.errors import InputError
+from ratings import statements
 from ratings.models import Pool, Role, Session, Source, Tally, Trial
 from ratings.models.pool import new_lot
 from ratings.votes import counted_votes
@@ -19,9 +20,6 @@ from studies.models import Study
 Key = tuple[int, int | None]
 
 HOLD = timedelta(minutes=10)
-# A held place weighs less than a vote, as its holder may have left. At full weight, an image that several
-# drop-outs happen to hold falls behind by as many votes.
-VOTE_WEIGHT, HELD_WEIGHT = 3, 2
 MAX_PAIRS = 200_000
 
 
@@ -74,7 +72,7 @@ def _rebuild(pool: Pool, study: Study) -> None:
     Tally.objects.bulk_create(
         (Tally(pool=pool, image_id=image, image_b_id=image_b) for image, image_b in wanted - present.keys()), 1000
     )
-    pool.tallies.update(votes=0, load=F("held") * HELD_WEIGHT)
+    pool.tallies.update(votes=0, load=F("held") * statements.HELD_WEIGHT)
     votes = counted_votes(study, simulated=pool.simulated).filter(trial__role=Role.REAL)
     _add_votes(pool.tallies.all(), study, votes.values_list("image_id", "trial__image_b_id").annotate(Count("pk")), 1)
 
@@ -84,25 +82,17 @@ def _rebuild(pool: Pool, study: Study) -> None:
     pool.save()
 
 
-def wanting_votes(pool_id: int | None, study: Study) -> QuerySet[Tally]:
-    """The tallies that are short of the target, the least rated first."""
-    target = study.votes_per_image
-    # The bound on the load lets the index stop before the full tallies.
-    short = Tally.objects.filter(pool=pool_id, load__lt=target * VOTE_WEIGHT, votes__lt=target - F("held"))
-    return short.order_by("load", "lot")
+def is_full(pool: Pool, study: Study) -> bool:
+    release_expired(study)
+    return not statements.least_rated(pool.pk, study.votes_per_image, 1)
 
 
 def shift(tally_ids: Iterable[int], *, votes: int = 0, held: int = 0) -> None:
     ids = list(tally_ids)
     # One lot for many tallies would keep them together in every later session.
-    lot = new_lot() if len(ids) == 1 else F("lot")
+    lot = new_lot() if len(ids) == 1 else None
     for batch in _batches(ids):
-        Tally.objects.filter(pk__in=batch).update(
-            votes=F("votes") + votes,
-            held=F("held") + held,
-            load=F("load") + votes * VOTE_WEIGHT + held * HELD_WEIGHT,
-            lot=lot,
-        )
+        statements.shift_tallies(batch, votes, held, lot)
 
 
 def release(trials: QuerySet[Trial]) -> None:
@@ -116,10 +106,7 @@ def release(trials: QuerySet[Trial]) -> None:
 
 
 def release_expired(study: Study) -> None:
-    expired = Trial.objects.filter(held_until__isnull=False, held_until__lt=timezone.now())
-    # In two steps, so that no planner goes through every trial of the study to find the few that hold a place.
-    ids = [pk for pk, owner in expired.values_list("pk", "session__study_id") if owner == study.pk]
-    for batch in _batches(ids):
+    for batch in _batches(statements.expired_holds(study.pk, timezone.now())):
         release(Trial.objects.filter(pk__in=batch))
 
 

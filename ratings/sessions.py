@@ -4,14 +4,14 @@ from typing import Any
 
 from django.utils import timezone
 
-from ratings import pool
+from ratings import pool, statements
 from ratings.assignment import AHEAD, assign_ahead, plan_roles
 from ratings.locking import locked_session, locked_study
 from ratings.models import Invitation, Profile, Session, Source, Trial
 from ratings.verdicts import finish
 from studies.models import Study
 
-PROGRESS_FIELDS = ("plan", "owed", "position", "last_seen_at", "rested_at")
+_PROGRESS = ("plan", "position", "rested_at", "stage", "payable", "used", "reason", "finished_at", "completion_code")
 
 
 class StudyUnavailableError(Exception):
@@ -34,8 +34,7 @@ def start_session(
         if not simulated and study.state != Study.State.OPEN:
             raise StudyUnavailableError(f"{study} is not open.")
         stimuli = pool.prepare_pool(study, simulated=simulated)
-        pool.release_expired(study)
-        if not pool.wanting_votes(stimuli.pk, study).exists():
+        if pool.is_full(stimuli, study):
             raise StudyFullError(f"{study} has no image that is short of votes.")
         return Session.objects.create(
             study=study,
@@ -58,8 +57,7 @@ def is_live(session: Session) -> bool:
 
 def upcoming_trials(session: Session) -> list[Trial]:
     """The current trial and the one after it; none once the session is over. It brings ``session`` up to date."""
-    state = (*PROGRESS_FIELDS, "stage", "payable", "used", "reason", "finished_at")
-    session.refresh_from_db(fields=state)
+    session.refresh_from_db(fields=_PROGRESS)
     if session.stage != Session.Stage.RATING:
         return []
     trials = assigned_trials(session)
@@ -67,7 +65,7 @@ def upcoming_trials(session: Session) -> list[Trial]:
         with locked_session(session) as fresh:
             if is_live(fresh):
                 move_on(fresh)
-        session.refresh_from_db(fields=state)
+        session.refresh_from_db(fields=_PROGRESS)
         trials = assigned_trials(session)
     return trials
 
@@ -86,7 +84,7 @@ def move_on(session: Session) -> None:
     """Assigns what comes next and saves the session, finishing it if nothing does. The caller holds the lock."""
     assign_ahead(session)
     session.last_seen_at = timezone.now()
-    session.save(update_fields=PROGRESS_FIELDS)
+    statements.save_progress(session)
     if session.position >= len(session.plan):
         finish(session)
 
@@ -94,3 +92,18 @@ def move_on(session: Session) -> None:
 def make_invitations(study: Study, count: int) -> list[Invitation]:
     """Each one's ``get_absolute_url()`` starts one session."""
     return Invitation.objects.bulk_create(Invitation(study=study) for _ in range(count))
+
+
+def replan(session: Session) -> None:
+    """Fits a session that has cast no vote to the study's present settings, which may have changed since it began."""
+    with locked_session(session) as fresh:
+        study = fresh.study
+        if fresh.stage in (Session.Stage.FINISHED, Session.Stage.SCREENED_OUT) or fresh.position:
+            return
+        pool.release(fresh.trials.all())
+        fresh.trials.all().delete()
+        fresh.pool = pool.prepare_pool(study, simulated=fresh.is_simulated)
+        fresh.plan, fresh.owed = plan_roles(study, fresh.pool.size), []
+        fresh.design, fresh.dataset_id = study.design, study.dataset_id
+        fresh.save()
+    session.refresh_from_db()

@@ -1,4 +1,27 @@
-from django.urls import URLPattern
+from django.urls import include, path
+from django.views.i18n import set_language
+
+from ratings.views import entry, preview, steps, trials
 
 app_name = "ratings"
-urlpatterns: list[URLPattern] = []
+
+_study = [
+    path("", entry.study_page, name="study"),
+    path("start/", entry.start, name="start"),
+    path("screen/", steps.screen, name="screen"),
+    path("profile/", steps.profile, name="profile"),
+    path("begin/", steps.begin, name="begin"),
+    path("vote/", trials.vote, name="vote"),
+    path("image/<slug:token>/<int:place>", trials.image, name="image"),
+    path("feedback/", steps.feedback, name="feedback"),
+    path("leave/", steps.leave, name="leave"),
+    path("preview/", preview.walk, name="preview"),
+    path("preview/vote/", preview.vote, name="preview-vote"),
+    path("preview/image/<slug:token>/<int:place>", preview.image, name="preview-image"),
+]
+
+urlpatterns = [
+    path("s/<slug:slug>/", include(_study)),
+    path("withdraw/", steps.withdraw, name="withdraw"),
+    path("language/", set_language, name="language"),
+]

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
+from django.db.models import F
 from django.utils import timezone
 
-from ratings import pool
+from ratings import pool, statements
 from ratings.locking import locked_session
 from ratings.models import COUNTED_ROLES, Rating, Role, Session, Trial
 from ratings.sessions import StudyUnavailableError, is_live, move_on
@@ -69,11 +70,8 @@ def record_vote(
         if trial.position > session.position:
             raise InvalidVoteError("An earlier trial has not been answered.")
         check_answer(study, score, reference_score)
-        # Its place may have been freed since the caller read it.
-        trial = Trial.objects.get(pk=trial.pk)
         if misses_range(trial, score):
-            trial.misses += 1
-            trial.save(update_fields=["misses"])
+            Trial.objects.filter(pk=trial.pk).update(misses=F("misses") + 1)
             return Receipt(None, False, session)
 
         rating = Rating.objects.create(
@@ -96,10 +94,10 @@ def record_vote(
 
 
 def _count(trial: Trial, session: Session) -> None:
+    # Asked of the database: the place may have been freed since the caller read the trial.
+    was_held = statements.drop_hold(trial.pk)
     if trial.tally_id:
-        pool.shift([trial.tally_id], votes=1, held=-1 if trial.held_until else 0)
-    if trial.held_until:
-        Trial.objects.filter(pk=trial.pk).update(held_until=None)
+        pool.shift([trial.tally_id], votes=1, held=-was_held)
     if trial.role in COUNTED_ROLES and not session.is_simulated:
         session.study.raise_revision()
 

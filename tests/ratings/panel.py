@@ -3,8 +3,8 @@
 from collections import Counter
 
 from ratings.models import Role, Tally, Trial
-from ratings.pool import HELD_WEIGHT, VOTE_WEIGHT
 from ratings.sessions import current_trial
+from ratings.statements import HELD_WEIGHT, VOTE_WEIGHT
 from ratings.votes import counted_votes
 from ratings.voting import record_vote
 

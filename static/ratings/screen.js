@@ -1,0 +1,34 @@
+// Measures the screen for the study's rules, which the server applies.
+
+import { deviceBox } from "./pixels.js";
+
+const form = document.getElementById("screen");
+const size = document.getElementById("card-size");
+
+if (size) {
+  const draw = () => (document.getElementById("card").style.height = `${size.value}px`);
+  size.addEventListener("input", draw);
+  for (const button of form.querySelectorAll("[data-step]")) {
+    button.addEventListener("click", () => {
+      size.stepUp(2 * button.dataset.step);
+      draw();
+    });
+  }
+  draw();
+}
+
+form.addEventListener("formdata", ({ formData }) => {
+  const ratio = devicePixelRatio;
+  const panes = [...document.querySelectorAll(".pane")].map(deviceBox);
+  const facts = {
+    pixel_ratio: ratio,
+    width: Math.round(screen.width * ratio),
+    height: Math.round(screen.height * ratio),
+    pane_width: Math.min(...panes.map((pane) => pane.width)),
+    pane_height: Math.min(...panes.map((pane) => pane.height)),
+    touch_only: matchMedia("(pointer: coarse)").matches,
+    card_width: size ? size.value * ratio : "",
+  };
+  for (const [name, value] of Object.entries(facts)) formData.set(name, value);
+});
+for (const button of form.querySelectorAll("button")) button.disabled = false;
