@@ -16,12 +16,20 @@ class Weights:
     used_by: tuple[str, ...]
     credit: str
     member: str = ""  # The file's name inside the zip archive at ``url``, if it is one.
+    by_hand: bool = False  # ``url`` is a page from which the user has to download it.
     text: bool = False  # Hashed without carriage returns, which Git and editors add and drop.
 
     @property
     def names(self) -> tuple[str, ...]:
         """What the file may be called in a user's folder: moslab's name for it, or its publisher's."""
-        return tuple(dict.fromkeys((self.filename, self.member or self.url.rsplit("/", 1)[-1])))
+        published = self.member or self.url.rsplit("/", 1)[-1].removesuffix(".bz2")
+        return (self.filename,) if self.by_hand or published == self.filename else (self.filename, published)
+
+    def remedy(self, asked_as: str) -> str:
+        """How a user gets the file."""
+        if self.by_hand:
+            return f"Download {self.filename} from {self.url}, then run `moslab weights add FILE`."
+        return f"Run `moslab weights fetch {asked_as}`, or `moslab weights add FOLDER` if you have a copy."
 
 
 _GITHUB = "https://raw.githubusercontent.com"
@@ -48,6 +56,17 @@ def _lpips_head(network: str, sha256: str) -> Weights:
         sha256=sha256,
         used_by=(f"lpips_{network}",),
         credit="Zhang, Isola, Efros, Shechtman and Wang; BSD-2-Clause",
+    )
+
+
+def _dlib_model(name: str, filename: str, sha256: str, *used_by: str) -> Weights:
+    return Weights(
+        name=name,
+        filename=filename,
+        url=f"https://github.com/davisking/dlib-models/raw/master/{filename}.bz2",
+        sha256=sha256,
+        used_by=used_by,
+        credit="Davis King, dlib; CC0",
     )
 
 
@@ -109,6 +128,31 @@ _FILES = (
         sha256="6726825d",
         used_by=("fid",),
         credit="TensorFlow's Inception of 2015, in pytorch-fid's copy",
+    ),
+    _dlib_model(
+        "face_landmarks",
+        "shape_predictor_5_face_landmarks.dat",
+        "c4b1e9804792707d3a405c2c16a80a20269e6675021f64a41d30fffafbc41888",
+        "faces",
+        "identity_similarity",
+        "magface",
+        "ser_fiq",
+    ),
+    _dlib_model(
+        "face_embedder",
+        "dlib_face_recognition_resnet_model_v1.dat",
+        "55533b28a95800a551ba546ba62fe69625c7e95a7061c338adffead08719da30",
+        "faces",
+        "identity_similarity",
+    ),
+    Weights(
+        name="magface_network",
+        filename="magface_epoch_00025.pth",
+        url="https://github.com/IrvingMeng/MagFace",
+        by_hand=True,
+        sha256="",
+        used_by=("magface", "ser_fiq"),
+        credit="Meng, Zhao, Huang and Zhou; see its authors' terms",
     ),
 )
 CATALOG = {weights.name: weights for weights in _FILES}

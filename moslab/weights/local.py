@@ -83,7 +83,7 @@ def fingerprint(metric: str) -> str:
 
 def _require(weights: Weights, fetched_as: str) -> tuple[Path, str]:
     copy = inspect(weights)
-    remedy = f"Run `moslab weights fetch {fetched_as}`, or `moslab weights add FOLDER` if you have a copy."
+    remedy = weights.remedy(fetched_as)
     if copy.path is None:
         raise UnavailableError(f"its weights ({weights.filename}) are not here. {remedy}")
     if copy.state == "damaged":

@@ -48,7 +48,10 @@ def fetch(names: Annotated[list[str], typer.Argument(help=_NAMES)]) -> None:
             with progress_bar() as progress:
                 (path,) = fetch_weights(file.name, progress=progress)
         except UnavailableError as error:
-            failures.append(str(error))
+            if file.by_hand and "all" in names:
+                note(str(error))
+            else:
+                failures.append(str(error))
         else:
             note(f"{file.name}: {file.credit}")
             print(path)
@@ -79,4 +82,8 @@ def verify(names: Annotated[list[str] | None, typer.Argument(help=f"{_NAMES} Def
     if not copies:
         note("No weights are here yet. `moslab weights` lists them.")
     if bad := [name for name, copy in copies.items() if copy.state in ("damaged", "missing")]:
-        fail(f"Damaged or missing: {', '.join(bad)}. Run `moslab weights fetch {' '.join(bad)}`.")
+        fail(
+            "\n".join(
+                f"{file.name} is {copies[file.name].state}. {file.remedy(file.name)}" for file in list_weights(*bad)
+            )
+        )
