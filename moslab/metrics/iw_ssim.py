@@ -131,5 +131,5 @@ def _information(
                 product *= base + slope * eigenvalues[k]
             weights[row, column] = _log2(product)
             row_total += weights[row, column]
-        total += row_total
+        total += np.float64(row_total)
     return total

@@ -27,4 +27,4 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
-    return numba.njit(no_cpython_wrapper=True, **_SETTINGS)(function)
+    return numba.njit(**_SETTINGS | {"no_cpython_wrapper": True})(function)

@@ -100,5 +100,5 @@ def _sum_of_angles(x: np.ndarray, y: np.ndarray) -> float:
             for term in _ARC_TANGENT:
                 series = series * tangent * tangent + term
             row_total += tangent * series
-        total += 4 * row_total
+        total += 4 * np.float64(row_total)
     return total

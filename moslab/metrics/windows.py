@@ -156,10 +156,10 @@ def _ssim_sums(
                 if structure_map.size:
                     for column in range(columns):
                         structure_map[top + row, np.uint64(left + column)] = structure[column]
-                ssim_sum += row_ssim
-                luminance_sum += row_luminance
-                structure_sum += row_structure
-                weighted_sum += row_weighted
+                ssim_sum += np.float64(row_ssim)
+                luminance_sum += np.float64(row_luminance)
+                structure_sum += np.float64(row_structure)
+                weighted_sum += np.float64(row_weighted)
     return ssim_sum, luminance_sum, structure_sum, weighted_sum
 
 
@@ -185,7 +185,7 @@ def _uqi_sum(x: np.ndarray, y: np.ndarray, taps: Taps) -> float:
                     one, two = np.float32(1), np.float32(2)
                     bright = one - two * np.float32(gap) / max(np.float32(mean) + np.float32(gap), one)
                     row_total += bright * (one - two * error / max(spread + error, one))
-                total += row_total
+                total += np.float64(row_total)
     return total
 
 
@@ -213,5 +213,5 @@ def _correlation_sum(x: np.ndarray, y: np.ndarray, taps: Taps) -> float:
                     together = count * tile[4, i] - tile[0, i] * tile[1, i]
                     both_flat = one if spread_x + spread_y < one else zero
                     row_total += both_flat + together / np.sqrt(max(spread_x * spread_y, one))
-                total += row_total
+                total += np.float64(row_total)
     return total
