@@ -2,10 +2,12 @@
 
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 import environ
 
 from iqa_site.secret_key import stored_secret_key
+from moslab import InputError
 from moslab.home import home
 
 env = environ.Env()
@@ -21,8 +23,23 @@ SECRET_KEY = env.str("MOSLAB_SECRET_KEY", "") or stored_secret_key(MOSLAB_HOME /
 DEBUG = env.bool("MOSLAB_DEBUG", False)
 ALLOWED_HOSTS = env.list("MOSLAB_ALLOWED_HOSTS", default=["localhost", "127.0.0.1", "[::1]"])
 
+_PUBLIC = urlsplit(env.str("MOSLAB_URL", ""))
+if _PUBLIC.geturl():
+    if _PUBLIC.scheme not in ("http", "https") or not _PUBLIC.hostname or _PUBLIC.path.strip("/"):
+        raise InputError("MOSLAB_URL is the site's public address, without a path, such as https://rate.example.org.")
+    ALLOWED_HOSTS.append(_PUBLIC.hostname)
+    CSRF_TRUSTED_ORIGINS = [f"{_PUBLIC.scheme}://{_PUBLIC.netloc}"]
+if _PUBLIC.scheme == "https":
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+    SECURE_HSTS_SECONDS = 30 * 24 * 3600
+MOSLAB_PROXIES = env.int("MOSLAB_PROXIES", int(_PUBLIC.scheme == "https"))
+MOSLAB_SESSIONS_PER_ADDRESS = env.int("MOSLAB_SESSIONS_PER_ADDRESS", 300)
+MOSLAB_MAX_UPLOAD_BYTES = env.int("MOSLAB_MAX_UPLOAD_MB", 20_000) * 2**20
+
 INSTALLED_APPS = [
-    "django.contrib.admin",
+    "iqa_site.apps.AdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",
@@ -30,14 +47,20 @@ INSTALLED_APPS = [
     "django.contrib.staticfiles",
     "rest_framework",
     "rest_framework.authtoken",
+    "django_filters",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
     "jobs",
     "studies",
     "ratings",
     "analysis",
     "models_nr",
+    "iqa_site.apps.SiteConfig",
 ]
 
 MIDDLEWARE = [
+    "iqa_site.middleware.health_check",
+    "iqa_site.middleware.content_security_policy",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
@@ -45,6 +68,8 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "iqa_site.middleware.limit_body",
+    "iqa_site.rate_limits.RateLimits",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
@@ -100,6 +125,68 @@ STATICFILES_DIRS = [_ASSETS / "static"]
 WHITENOISE_USE_FINDERS = True
 # Media has no URL: every file goes through a view that checks who asks.
 MEDIA_ROOT = MOSLAB_HOME / "media"
+if _bucket := env.str("MOSLAB_S3_BUCKET", ""):
+    STORAGES = {
+        "default": {"BACKEND": "storages.backends.s3.S3Storage", "OPTIONS": {"bucket_name": _bucket}},
+        "staticfiles": {"BACKEND": "django.contrib.staticfiles.storage.StaticFilesStorage"},
+    }
+
+DATA_UPLOAD_MAX_NUMBER_FILES = 2000
+# The admin posts a field for each selected row.
+DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000
+
+CELERY_BROKER_URL = env.str("CELERY_BROKER_URL", "") or "filesystem://"
+if CELERY_BROKER_URL == "filesystem://":
+    _QUEUE = MOSLAB_HOME / "queue"
+    _QUEUE.mkdir(exist_ok=True)
+    CELERY_BROKER_TRANSPORT = "jobs.broker:Transport"
+    CELERY_BROKER_TRANSPORT_OPTIONS: dict[str, Any] = {
+        **dict.fromkeys(("data_folder_in", "data_folder_out", "control_folder"), str(_QUEUE)),
+        "polling_interval": 0.2,
+    }
+else:
+    # A request that starts a job must not hang on a broker that is down. The sweep sends the job later.
+    CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5, "max_retries": 0}
+CELERY_BROKER_CONNECTION_MAX_RETRIES = None
+CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
+# Together these keep a busy worker from holding on to a job that an idle one could run.
+CELERY_TASK_ACKS_LATE = True
+CELERY_WORKER_PREFETCH_MULTIPLIER = 1
+CELERY_WORKER_CANCEL_LONG_RUNNING_TASKS_ON_CONNECTION_LOSS = False
+CELERY_TASK_IGNORE_RESULT = True
+CELERY_WORKER_ENABLE_REMOTE_CONTROL = False
+CELERY_WORKER_HIJACK_ROOT_LOGGER = False
+MOSLAB_GENERATOR = env.str("MOSLAB_GENERATOR", "")
+MOSLAB_JOB_STALE_SECONDS = env.float("MOSLAB_JOB_STALE_SECONDS", 30)
+
+REST_FRAMEWORK = {
+    "DEFAULT_AUTHENTICATION_CLASSES": [
+        "rest_framework.authentication.TokenAuthentication",
+        "rest_framework.authentication.SessionAuthentication",
+    ],
+    "DEFAULT_PERMISSION_CLASSES": ["iqa_site.api.access.ModelPermissions"],
+    "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_PARSER_CLASSES": ["rest_framework.parsers.JSONParser"],
+    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
+    "DEFAULT_PAGINATION_CLASS": "iqa_site.api.pages.Pages",
+    "DEFAULT_CONTENT_NEGOTIATION_CLASS": "iqa_site.api.pages.AlwaysJson",
+    "DEFAULT_SCHEMA_CLASS": "iqa_site.api.schema.Schema",
+    "EXCEPTION_HANDLER": "iqa_site.api.access.handle_exception",
+}
+SPECTACULAR_SETTINGS = {
+    "TITLE": "moslab",
+    "VERSION": "1",
+    "DESCRIPTION": "Send the header `Authorization: Token YOUR_TOKEN`. You see the studies and datasets that you belong to.",
+    "SCHEMA_PATH_PREFIX": "/api/v1",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "COMPONENT_SPLIT_REQUEST": True,
+    "ENUM_NAME_OVERRIDES": {
+        "JobState": "jobs.models.Job.State",
+        "StudyState": "studies.models.Study.State",
+        "StudyMethod": "studies.models.Method",
+        "ScoreModel": "analysis.forms.SCORE_MODELS",
+    },
+}
 
 LOGGING = {
     "version": 1,

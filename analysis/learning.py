@@ -1,0 +1,102 @@
+"""The library's pipeline on a study's stored votes and images."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from analysis.measuring import measured_by_parts
+from analysis.models import FusionRun
+from analysis.tables import stored_table
+from analysis.votes import Votes
+from jobs.attempt import Attempt
+from jobs.storage import NewFiles, local_file
+
+if TYPE_CHECKING:
+    from moslab.io.manifest import Manifest
+
+_TEXT_COLUMNS = ["filename", "identity", "reference", "distortion_name", "distortion_level", "split"]
+_TABLES = {"pseudo-mos": "pseudo_mos.csv", "metrics": "metrics.csv"}
+
+
+@dataclass(frozen=True)
+class Learnt:
+    votes: Votes
+    folder: Path
+    summary: dict[str, Any]
+
+    def save_files(self, files: NewFiles, subfolder: str) -> dict[str, str]:
+        """The saved model in ``subfolder``, and the report."""
+        return files.save_all(self.folder, [self.folder / "report.html", *(self.folder / subfolder).rglob("*")])
+
+    def fusion_fields(self, files: NewFiles) -> dict[str, Any]:
+        """The fields of a ``FusionRun``, whose files this saves."""
+        return {
+            "summary": self.summary,
+            "tables": {name: _table_in(self.folder / file) for name, file in _TABLES.items()},
+            "files": self.save_files(files, "fusion"),
+        }
+
+
+def _table_in(path: Path) -> dict[str, Any]:
+    from moslab.io.tables import parse_numbers, read_table
+
+    table = read_table(path, encoding="utf-8", separator=",", decimal=".", header_row=1)
+    for name in table.columns.difference(_TEXT_COLUMNS):
+        if table[name].isin(["True", "False", ""]).all():
+            table[name] = table[name].map({"True": True, "False": False})
+        elif not name.startswith("subject_"):
+            table[name] = parse_numbers(table[name], infinite_ok=True)
+    return stored_table(table)
+
+
+def _manifest(votes: Votes, attempt: Attempt) -> "Manifest":
+    """The whole dataset, so that the images that nobody rated get a pseudo-MOS."""
+    import pandas as pd
+
+    from moslab.io.manifest import Manifest
+
+    images = list(votes.study.dataset.images.filter(is_reference=False).select_related("reference"))
+    rows, files, references = [], [], []
+    for image in images:
+        row = {name: getattr(image, name) for name in _TEXT_COLUMNS}
+        row["reference"] = image.reference.filename if image.reference else ""
+        rows.append(row | {f"subject_{name}": value for name, value in image.attributes.items()})
+        files.append(local_file(str(image.file), attempt.folder))
+        references.append(local_file(str(image.reference.file), attempt.folder) if image.reference else None)
+        attempt.progress("Fetching images", len(rows), len(images))
+    table = pd.DataFrame(rows, dtype=object).fillna("")
+    table = table.loc[:, (table != "").any()]
+    attributes = [name for name in table if name.startswith("subject_")]
+    return Manifest(table, list(table), files, references, None, attributes, list(range(1, len(rows) + 1)))
+
+
+def learn(attempt: Attempt, **training: Any) -> Learnt:
+    from moslab.pipeline import PipelineOptions, run_pipeline
+    from moslab.subjective import AnalysisOptions
+
+    votes, options = Votes.load(attempt.parameters), attempt.parameters["options"]
+    folder = attempt.folder / "results"
+    summary = run_pipeline(
+        _manifest(votes, attempt),
+        folder,
+        votes=votes.frame,
+        analysis=AnalysisOptions(**options["analysis"]),
+        options=PipelineOptions(**options["pipeline"]),
+        metrics_table=measured_by_parts(attempt) if attempt.job.parts.exists() else None,
+        # A checkpoint fits only the labels that it was trained on.
+        checkpoint=attempt.lasting_folder / f"revision-{votes.revision}",
+        title=f"{votes.study}: from human scores to a model",
+        notices=votes.notices,
+        progress=attempt.progress,
+        **training,
+    )
+    return Learnt(votes, folder, summary)
+
+
+def fuse(attempt: Attempt) -> None:
+    learnt = learn(attempt)
+    with NewFiles("results") as files:
+        fields = learnt.fusion_fields(files)
+        with attempt.commit() as job:
+            run = learnt.votes.store(FusionRun, attempt, **fields)
+            job.result, job.result_url = {"fusion_run": run.pk}, run.get_absolute_url()

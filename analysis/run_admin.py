@@ -1,0 +1,116 @@
+"""What the admin pages of every kind of stored run share."""
+
+import json
+from functools import partial
+from typing import Any
+
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.utils.http import urlencode
+from django.utils.safestring import mark_safe
+
+from jobs.staff import MembersAdmin, OwnRowsFilter
+
+ROWS_SHOWN = 100
+
+
+def shown(value: Any) -> Any:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else "" if value is None else value
+
+
+def figure(summary: dict[str, Any], *path: str) -> str:
+    """The number at ``path``, to three decimals, or a dash."""
+    value: Any = summary
+    for key in path:
+        value = (value or {}).get(key)
+    return "–" if value is None else f"{value:.3f}"
+
+
+class RunAdmin(MembersAdmin):
+    """Adding a run starts its job. A stored run is only looked at."""
+
+    start_form: Any
+    start_title: str
+    introduction: str
+    api_name: str
+    main_table: str | None = None
+    template = "admin/analysis/run.html"
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet:
+        return self.model.visible_to(request.user).defer("tables")
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+        return lookup in ("study__id__exact", "dataset__id__exact", "simulated__exact")
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        if not self.has_add_permission(request):
+            raise PermissionDenied
+        return self.form_page(
+            request,
+            self.start_title,
+            partial(self.start_form, user=request.user),
+            lambda form: redirect(form.start()),
+            submit="Start",
+            introduction=self.introduction,
+        )
+
+    def page_context(self, run: Any) -> dict[str, Any]:
+        table = run.tables.get(self.main_table, {"columns": [], "rows": []})
+        first = table["rows"][:ROWS_SHOWN]
+        is_text = [
+            any(isinstance(cell, str | bool) and cell != "inf" for cell in cells) for cells in zip(*first, strict=True)
+        ]
+        return {
+            "run": run,
+            "export_route": f"api:{self.api_name}-export",
+            "file_route": f"api:{self.api_name}-file",
+            "archive_route": f"api:{self.api_name}-archive" if len(run.files) > 1 else None,
+            "tables": sorted(
+                (name for name in run.tables if run.tables[name]["rows"]), key=lambda name: name != self.main_table
+            ),
+            "columns": list(zip(table["columns"], is_text, strict=False)),
+            "rows": [list(zip(map(shown, row), is_text, strict=True)) for row in first],
+            "row_count": len(table["rows"]),
+            "notes": run.summary.get("notes", []),
+            "record": json.dumps({"options": run.options, "versions": run.versions}, indent=2),
+        }
+
+    def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
+        run = self.row(request, object_id)
+        can = {"can_start": self.has_add_permission(request), "can_delete": self.has_delete_permission(request)}
+        return self.page(request, self.template, str(run), **self.page_context(run), **can)
+
+
+class VotesRunAdmin(RunAdmin):
+    list_filter = [("study", OwnRowsFilter), "simulated"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet:
+        return super().get_queryset(request).select_related("study").prefetch_related("pooled")
+
+    @admin.display(description="votes")
+    def status(self, run: Any) -> str:
+        if run.simulated:
+            return mark_safe('<span class="badge simulated">Simulated</span>')
+        return mark_safe('<span class="badge stale">Out of date</span>') if run.out_of_date else "Up to date"
+
+    def again(self, run: Any) -> str:
+        """The query string that fills the form in as it was for this run."""
+        given = run.options["analysis"] | run.options.get("pipeline", {})
+        given |= {"study": run.study_id, "simulated": run.simulated, "thesis_recipe": given["debias_subjects"]}
+        given |= {name: ",".join(given.get(name) or ()) for name in ("debias", "metrics")}
+        given["pooled"] = [study.pk for study in run.pooled.all()]
+        fields = given.keys() & self.start_form.base_fields
+        return urlencode(
+            {name: "" if given[name] is None or given[name] is False else given[name] for name in fields}, doseq=True
+        )
+
+    def page_context(self, run: Any) -> dict[str, Any]:
+        return super().page_context(run) | {"again": self.again(run), "status": self.status(run)}

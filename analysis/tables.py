@@ -1,0 +1,17 @@
+"""Data frames as JSON, which has neither NaN nor infinity."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _cell(value: Any) -> Any:
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
+
+
+def stored_table(frame: "pd.DataFrame") -> dict[str, Any]:
+    """A missing value becomes null, and an infinite one the text "inf" or "-inf"."""
+    rows = frame.astype(object).where(frame.notna(), None).to_dict("split", index=False)["data"]
+    return {"columns": list(frame.columns), "rows": [list(map(_cell, row)) for row in rows]}

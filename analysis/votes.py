@@ -1,0 +1,82 @@
+"""The votes that a job works on, and storing what it makes of them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from analysis.models import VotesRun
+from jobs.attempt import Attempt, RetryError
+from moslab import InputError
+from moslab.provenance import package_versions
+from ratings.votes import votes_frame
+from studies.models import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SIMULATED_NOTICE = (
+    "SIMULATED: these votes come from a dry run. No person cast them, and they say nothing of perception."
+)
+
+AnyRun = TypeVar("AnyRun", bound=VotesRun)
+
+
+def observer_name(pseudonym: str, study: Study, main_study_id: int) -> str:
+    """Two studies' imported observers may share a name without being one person."""
+    return pseudonym if study.pk == main_study_id else f"{pseudonym}@{study.pk}"
+
+
+@dataclass(frozen=True)
+class Votes:
+    study: Study
+    pooled: list[Study]
+    simulated: bool
+    frame: "pd.DataFrame"
+
+    @classmethod
+    def load(cls, parameters: dict[str, Any]) -> "Votes":
+        import pandas as pd
+
+        # The studies first: a vote that arrives meanwhile must outdate the result, not hide in it.
+        study, *pooled = (Study.objects.get(pk=pk) for pk in (parameters["study"], *parameters["pooled"]))
+        frames = []
+        for one in (study, *pooled):
+            frame = votes_frame(one, simulated=parameters["simulated"])
+            frames.append(frame.assign(observer=[observer_name(name, one, study.pk) for name in frame["observer"]]))
+        if not any(map(len, frames)):
+            raise InputError(f"{study} has no {'simulated ' * parameters['simulated']}votes that count.")
+        return cls(study, pooled, parameters["simulated"], pd.concat(filter(len, frames), ignore_index=True))
+
+    @property
+    def revision(self) -> int:
+        return sum(one.revision for one in (self.study, *self.pooled))
+
+    @property
+    def notices(self) -> list[str]:
+        return [SIMULATED_NOTICE] if self.simulated else []
+
+    def store(self, model: type[AnyRun], attempt: Attempt, **fields: Any) -> AnyRun:
+        """Call it inside ``attempt.commit()``."""
+        observers = sorted(set(self.frame["observer"]))
+        # With the studies locked, as a withdrawal locks them: it is either seen here, or finds the new row.
+        studies = Study.objects.filter(pk__in=[one.pk for one in (self.study, *self.pooled)]).order_by("pk")
+        present = {
+            observer_name(pseudonym, study, self.study.pk)
+            for study in studies.select_for_update(no_key=True)
+            for pseudonym in study.sessions.values_list("pseudonym", flat=True)
+        }
+        if not present.issuperset(observers):
+            raise RetryError("A participant withdrew meanwhile.")
+        options = attempt.parameters["options"]
+        run = model._default_manager.create(
+            study=self.study,
+            revision=self.revision,
+            simulated=self.simulated,
+            observers=observers,
+            options=options,
+            seed=options["analysis"]["seed"],
+            versions=package_versions(),
+            created_by=attempt.job.created_by,
+            **fields,
+        )
+        run.pooled.set(self.pooled)
+        return run

@@ -1,0 +1,16 @@
+from typing import Any
+
+from django.contrib import admin
+from django.http import HttpRequest
+
+_IN_ORDER_OF_USE = ["studies", "ratings", "analysis", "models_nr", "jobs"]
+
+
+class AdminSite(admin.AdminSite):
+    site_header = site_title = "moslab"
+    index_title = "From images to scores and models"
+    site_url = None
+
+    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
+        ranks = {label: rank for rank, label in enumerate(_IN_ORDER_OF_USE)}
+        return sorted(super().get_app_list(request, app_label), key=lambda app: ranks.get(app["app_label"], len(ranks)))

@@ -1,0 +1,52 @@
+from typing import Any
+
+from django.db.models import QuerySet
+from django.urls import reverse
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers, viewsets
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from iqa_site.api.forms import serializer_for, valid_form
+from jobs.models import Job
+from jobs.staff import visible
+
+
+class JobSerializer(serializers.ModelSerializer):
+    warnings = serializers.ListField(child=serializers.CharField())
+
+    class Meta:
+        model = Job
+        fields = (
+            ["id", "kind", "title", "state", "stage", "fraction", "curves", "attempts", "warnings", "error", "result", "created_at", "finished_at"]
+        )
+
+
+class MembersViewSet(viewsets.ReadOnlyModelViewSet):
+    """Only the rows that the caller belongs to."""
+
+    members_lookup = "members"
+    # The permission that an action needs, where it is not "view" for reading or "add" for writing.
+    needs: dict[str, str] = {}
+
+    def get_queryset(self) -> QuerySet:
+        if getattr(self, "swagger_fake_view", False):
+            return super().get_queryset().none()
+        return self.own_rows()
+
+    def own_rows(self) -> QuerySet:
+        return visible(super().get_queryset(), self.request.user, self.members_lookup)
+
+    def filter_queryset(self, queryset: QuerySet) -> QuerySet:
+        return super().filter_queryset(queryset) if self.action == "list" else queryset
+
+
+def starts_job(form: Any, description: str) -> Any:
+    """A ``create`` action that checks the request with ``form`` and answers with the job."""
+
+    @extend_schema(request=serializer_for(form), responses={202: JobSerializer}, description=description)
+    def create(self: MembersViewSet, request: Request) -> Response:
+        job = valid_form(form, request).start()
+        return Response(JobSerializer(job).data, 202, headers={"Location": reverse("api:job-detail", args=[job.pk])})
+
+    return create

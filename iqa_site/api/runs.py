@@ -1,0 +1,162 @@
+"""Stored runs: their record, their tables and their files."""
+
+import json
+import mimetypes
+import shutil
+import tempfile
+import zipfile
+from typing import Any
+
+from django.core.files.storage import default_storage
+from django.db.models import QuerySet
+from django.http import FileResponse, Http404, StreamingHttpResponse
+from django_filters import BooleanFilter, FilterSet
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from analysis.forms import FusionForm, MetricsForm, ScoresForm
+from analysis.models import FusionRun, MetricRun, Run, ScoreRun
+from iqa_site.api import tables
+from iqa_site.api.base import MembersViewSet, starts_job
+from iqa_site.api.datasets import id_filter
+
+RUN_FIELDS = ["id", "options", "summary", "versions", "files", "created_at"]
+VOTES_RUN_FIELDS = [*RUN_FIELDS, "study", "pooled", "revision", "out_of_date", "simulated", "seed"]
+# A report has its own styles and pictures inside it, and runs nothing.
+REPORT_POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; sandbox allow-downloads"
+)
+
+
+class RunSerializer(serializers.ModelSerializer):
+    files = serializers.SerializerMethodField()
+
+    def get_files(self, run: Run) -> list[str]:
+        return sorted(run.files)
+
+
+class VotesRunFilters(FilterSet):
+    study = id_filter("study")
+    simulated = BooleanFilter()
+
+
+class MetricRunFilters(FilterSet):
+    dataset = id_filter("dataset")
+
+
+class Runs(MembersViewSet):
+    table_names: tuple[str, ...] = ()
+
+    def own_rows(self) -> QuerySet:
+        model: Any = self.queryset.model  # type: ignore[union-attr]
+        runs = model.visible_to(self.request.user).defer("tables")
+        return runs if model is MetricRun else runs.select_related("study").prefetch_related("pooled")
+
+    def table(self, request: Request, pk: int, table: str) -> Response:
+        """A page of one of the run's tables."""
+        asked = tables.query(request, tables.FilterQuery, tables.PageQuery)
+        return tables.page_of(tables.Table.of_run(self.get_object(), table), request, asked)
+
+    def export(self, request: Request, pk: int, table: str, extension: str) -> StreamingHttpResponse:
+        """The whole table as a file, with the run's id in every row."""
+        asked = tables.query(request, tables.FilterQuery)
+        return tables.file_of(tables.Table.of_run(self.get_object(), table), extension, asked)
+
+    @extend_schema(responses={(200, "*/*"): OpenApiTypes.BINARY})
+    def file(self, request: Request, pk: int, name: str) -> FileResponse:
+        """One of the run's `files`, such as report.html."""
+        stored = self.get_object().files.get(name)
+        if stored is None:
+            raise Http404
+        media_type = mimetypes.guess_type(name)[0] or "application/octet-stream"
+        response = FileResponse(default_storage.open(stored), content_type=media_type)
+        response["Content-Security-Policy"] = REPORT_POLICY
+        return response
+
+    @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
+    def archive(self, request: Request, pk: int) -> FileResponse:
+        """All of the run's files. Unpacked, it is a folder that the `moslab` command reads."""
+        run = self.get_object()
+        file = tempfile.TemporaryFile()  # noqa: SIM115 (the response closes it)
+        with zipfile.ZipFile(file, "w") as archive:
+            archive.writestr(
+                "summary.json", json.dumps(run.summary | {"run": run.pk, "simulated": run.simulated}, indent=2)
+            )
+            for name, stored in run.files.items():
+                with default_storage.open(stored) as source, archive.open(name, "w") as copy:
+                    shutil.copyfileobj(source, copy)
+        file.seek(0)
+        name = f"{'simulated-' * run.simulated}{run._meta.db_table.replace('_', '-')}-{run.pk}.zip"
+        return FileResponse(file, as_attachment=True, filename=name, content_type="application/zip")
+
+
+def with_tables(operation: str, *names: str) -> Any:
+    def decorate(view: type[Runs]) -> Any:
+        view.table_names = names
+        described = {"table": tables.describe_page(operation, names), "export": tables.describe_file(operation, names)}
+        for action, describe in described.items():
+            setattr(view, action, describe(_own_copy(getattr(Runs, action))))
+        return view
+
+    return decorate
+
+
+def _own_copy(action: Any) -> Any:
+    """A schema is attached to the function, and each view needs its own."""
+
+    def copy(self: Runs, *args: Any, **kwargs: Any) -> Any:
+        return action(self, *args, **kwargs)
+
+    copy.__doc__ = action.__doc__
+    return copy
+
+
+class ScoreRunSerializer(RunSerializer):
+    class Meta:
+        model = ScoreRun
+        fields = VOTES_RUN_FIELDS
+
+
+@with_tables("score_runs", "scores", "levels", "observers", "comparisons", "anova", "effects")
+class ScoreRuns(Runs):
+    """Screened, debiased scores. In `scores`, `raw` is the plain mean and `score` is what screening left."""
+
+    queryset = ScoreRun.objects.all()
+    serializer_class = ScoreRunSerializer
+    filterset_class = VotesRunFilters
+    create = starts_job(ScoresForm, "Screen, score and debias a study's votes.")
+
+
+class MetricRunSerializer(RunSerializer):
+    class Meta:
+        model = MetricRun
+        fields = [*RUN_FIELDS, "dataset"]
+
+
+@with_tables("metric_runs", "metrics")
+class MetricRuns(Runs):
+    """Tables of metrics. An infinite value is the text `inf`."""
+
+    queryset = MetricRun.objects.all()
+    serializer_class = MetricRunSerializer
+    filterset_class = MetricRunFilters
+    create = starts_job(MetricsForm, "Measure every image of a dataset.")
+
+
+class FusionRunSerializer(RunSerializer):
+    class Meta:
+        model = FusionRun
+        fields = VOTES_RUN_FIELDS
+
+
+@with_tables("fusion_runs", "pseudo-mos", "metrics")
+class FusionRuns(Runs):
+    """Fusions of metrics, and the pseudo-MOS that they gave."""
+
+    queryset = FusionRun.objects.all()
+    serializer_class = FusionRunSerializer
+    filterset_class = VotesRunFilters
+    create = starts_job(FusionForm, "Fuse metrics against a study's votes, and give the other images a pseudo-MOS.")

@@ -1,0 +1,25 @@
+"""The OpenAPI schema, and the page to browse it."""
+
+from typing import Any
+
+from drf_spectacular.openapi import AutoSchema
+
+_REFUSALS = {
+    "400": "The request is wrong.",
+    "401": "The token is missing or wrong.",
+    "403": "Your groups do not allow this.",
+    "404": "There is no such thing among those that you belong to.",
+    "413": "The request is too large.",
+    "415": "The body has another media type than this route takes.",
+}
+_DETAIL = {"type": "object", "properties": {"detail": {"type": "string"}}, "required": ["detail"]}
+
+
+class Schema(AutoSchema):
+    def get_operation(self, *args: Any, **kwargs: Any) -> Any:
+        operation = super().get_operation(*args, **kwargs)
+        for status, meaning in _REFUSALS.items() if operation else ():
+            if status < "413" or self.method != "GET":
+                reply = {"description": meaning, "content": {"application/json": {"schema": _DETAIL}}}
+                operation["responses"][status] = reply  # type: ignore[index]
+        return operation

@@ -1,0 +1,150 @@
+from copy import copy
+from itertools import chain
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db.models import F
+from django.db.models.functions import Coalesce
+from django.http import StreamingHttpResponse
+from django_filters import FilterSet
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import exceptions, mixins, serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from analysis.models import ScoreRun
+from analysis.tables import stored_table
+from iqa_site.api import tables
+from iqa_site.api.base import MembersViewSet
+from iqa_site.api.datasets import id_filter
+from iqa_site.api.tables import Table
+from jobs.staff import visible
+from moslab import InputError
+from ratings.models import Role
+from ratings.monitor import plain_scores
+from ratings.votes import IDENTIFYING_PERMISSION, counted_votes, vote_rows
+from studies.models import Dataset, Method, Study
+
+TABLES = ("mos", "scores", "levels", "votes")
+_CODES = ("completion_code", "screened_out_code", "no_consent_code")
+
+
+class StudySerializer(serializers.ModelSerializer):
+    class Meta:
+        model = Study
+        exclude = ["members", "slug"]
+        extra_kwargs = {name: {"write_only": True} for name in _CODES}
+
+    link = serializers.CharField(source="get_absolute_url", read_only=True, help_text="The participants' page.")
+
+    def validate_dataset(self, dataset: Dataset) -> Dataset:
+        if not visible(Dataset.objects.filter(pk=dataset.pk), self.context["request"].user).exists():
+            self.fields["dataset"].fail("does_not_exist", pk_value=dataset.pk)
+        return dataset
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        if unknown := sorted(set(self.initial_data) - set(self.fields)):
+            raise serializers.ValidationError(f"A study has no setting {unknown[0]!r}.")
+        study: Any = copy(self.instance) or Study()
+        for name, value in attrs.items():
+            setattr(study, name, value)
+        try:
+            study.clean()
+        except ValidationError as error:
+            raise serializers.ValidationError(error.message_dict) from None
+        return attrs
+
+
+class StudyFilters(FilterSet):
+    dataset = id_filter("dataset")
+
+    class Meta:
+        model = Study
+        fields = ["name", "state", "method"]
+
+
+class VotesQuery(serializers.Serializer):
+    simulated = serializers.BooleanField(default=False, help_text="The dry run's, in place of people's.")
+    identifying = serializers.BooleanField(
+        default=False, help_text="Add crowd ids and times to the votes. It needs a permission of its own."
+    )
+
+
+class Studies(mixins.CreateModelMixin, mixins.UpdateModelMixin, MembersViewSet):
+    """The studies that you belong to."""
+
+    queryset = Study.objects.order_by("pk")
+    serializer_class = StudySerializer
+    filterset_class = StudyFilters
+    needs = {"partial_update": "change"}
+
+    def perform_create(self, serializer: Any) -> None:
+        serializer.save().members.add(self.request.user)
+
+    @tables.describe_page("studies", TABLES, VotesQuery)
+    def table(self, request: Request, pk: int, table: str) -> Response:
+        """`mos` is the plain mean of the votes now. `scores` and `levels` come from the latest score run."""
+        asked = tables.query(request, tables.FilterQuery, tables.PageQuery, VotesQuery)
+        return tables.page_of(self._table(table, asked), request, asked)
+
+    @tables.describe_file("studies", TABLES, VotesQuery)
+    def export(self, request: Request, pk: int, table: str, extension: str) -> StreamingHttpResponse:
+        """The whole table as a file."""
+        asked = tables.query(request, tables.FilterQuery, VotesQuery)
+        return tables.file_of(self._table(table, asked), extension, asked)
+
+    @extend_schema(operation_id="studies_sureal", parameters=[VotesQuery], responses=OpenApiTypes.OBJECT)
+    def sureal(self, request: Request, pk: int) -> StreamingHttpResponse:
+        """The votes as sureal's JSON, which has no room for gold items, attributes or a second image."""
+        from moslab.io.streams import sureal_stream
+
+        study, simulated = self.get_object(), tables.query(request, VotesQuery)["simulated"]
+        self._require("ratings.view_session")
+        if study.compares_pairs or study.method == Method.DSCQS:
+            raise InputError("sureal's JSON holds one score for one image. Export this study's votes as CSV.")
+        scenes = study.dataset.images.values_list(Coalesce("reference__filename", "filename"), flat=True)
+        votes = counted_votes(study, simulated=simulated).exclude(trial__role=Role.GOLD).order_by("image_id", "pk")
+        rows = votes.values(
+            "score",
+            observer=F("session__pseudonym"),
+            stimulus=F("image__filename"),
+            reference=Coalesce("image__reference__filename", "image__filename"),
+        )
+        facts = {"dataset_name": study.name, "revision": study.revision, "simulated": simulated}
+        pieces = sureal_stream(facts | {"ref_score": study.scale.high}, sorted(set(scenes)), rows.iterator(2000))
+        return tables.download(pieces, f"{_name(study, 'votes', simulated)}.sureal.json", "application/json")
+
+    def _require(self, permission: str) -> None:
+        if not self.request.user.has_perm(permission):
+            raise exceptions.PermissionDenied(f"This needs the permission {permission}.")
+
+    def _table(self, table: str, asked: dict[str, Any]) -> Table:
+        study, simulated = self.get_object(), asked["simulated"]
+        name, source = _name(study, table, simulated), {"revision": study.revision, "simulated": simulated}
+        if table == "votes":
+            self._require("ratings.view_session")
+            if asked["identifying"]:
+                self._require(IDENTIFYING_PERMISSION)
+            rows = vote_rows(study, simulated=simulated, identifying=asked["identifying"])
+            first = next(rows, None)
+            if first is None:
+                return Table(name, ["observer", "stimulus", "score"], iter(()), source)
+            return Table(name, list(first), chain([first], rows), source)
+        self._require("analysis.view_scorerun")
+        if table == "mos":
+            if study.compares_pairs:
+                raise InputError("Pair comparisons have no plain mean. Start a score run, and fetch `scores`.")
+            stored = stored_table(plain_scores(study, simulated=simulated))
+            is_mos = study.method != Method.DSCQS
+            source |= {"measure": "MOS" if is_mos else "DSCQS difference", "higher_is_better": is_mos}
+            columns = stored["columns"]
+            return Table(name, columns, (dict(zip(columns, row, strict=True)) for row in stored["rows"]), source)
+        run = ScoreRun.visible_to(self.request.user).filter(study=study, simulated=simulated).first()
+        if run is None:
+            raise exceptions.NotFound("This study has no score run yet. POST to score-runs/, or fetch the plain `mos`.")
+        return Table.of_run(run, table)
+
+
+def _name(study: Study, table: str, simulated: bool) -> str:
+    return f"{'simulated-' * simulated}study-{study.pk}-revision-{study.revision}-{table}"

@@ -1,0 +1,59 @@
+from collections.abc import Sequence
+from typing import Any
+
+from django.http import HttpRequest, JsonResponse
+from django.urls import URLPattern, path, re_path
+from django.views.decorators.csrf import csrf_exempt
+from django.views.generic import TemplateView
+from drf_spectacular.views import SpectacularJSONAPIView
+
+from iqa_site.api import datasets, jobs, predictions, runs, studies
+from iqa_site.api.tables import MEDIA_TYPES
+
+_ID = "(?P<pk>[0-9]{1,18})"
+
+
+def _resource(
+    prefix: str, name: str, view: Any, tables: Sequence[str] = (), **extra: tuple[str, str]
+) -> list[URLPattern]:
+    """``extra`` maps an action to its HTTP method and its path below the row."""
+
+    def route(pattern: str, suffix: str, **actions: str) -> URLPattern:
+        offered = {method: action for method, action in actions.items() if hasattr(view, action)}
+        return re_path(f"^{prefix}/{pattern}$", view.as_view(offered), name=f"{name}-{suffix}")
+
+    routes = [
+        route("", "list", get="list", post="create"),
+        route(f"{_ID}/", "detail", get="retrieve", patch="partial_update"),
+    ]
+    if tables:
+        table = f"{_ID}/(?P<table>{'|'.join(tables)})"
+        routes.append(route(f"{table}/", "table", get="table"))
+        routes.append(route(rf"{table}\.(?P<extension>{'|'.join(MEDIA_TYPES)})", "export", get="export"))
+    for action, (method, below) in extra.items():
+        routes.append(route(f"{_ID}/{below}", action.replace("_", "-"), **{method: action}))
+    return routes
+
+
+@csrf_exempt
+def no_such_route(request: HttpRequest) -> JsonResponse:
+    return JsonResponse({"detail": "There is no such route. /api/v1/ lists them; most end in a slash."}, status=404)
+
+
+_FILE, _ARCHIVE = ("get", "files/(?P<name>.+)"), ("get", r"archive\.zip")
+
+app_name = "api"
+urlpatterns = [
+    path("", TemplateView.as_view(template_name="api/browse.html"), name="browse"),
+    path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
+    *_resource("datasets", "dataset", datasets.Datasets),
+    *_resource("images", "image", datasets.Images, file=("get", r"file\.png")),
+    *_resource("studies", "study", studies.Studies, studies.TABLES, sureal=("get", r"votes\.sureal\.json")),
+    *_resource("score-runs", "score-run", runs.ScoreRuns, runs.ScoreRuns.table_names, file=_FILE),
+    *_resource("metric-runs", "metric-run", runs.MetricRuns, runs.MetricRuns.table_names),
+    *_resource("fusion-runs", "fusion-run", runs.FusionRuns, runs.FusionRuns.table_names, file=_FILE, archive=_ARCHIVE),
+    *_resource("models", "model", predictions.Models, file=_FILE, archive=_ARCHIVE, current=("post", "current/")),
+    *_resource("predictions", "prediction", predictions.Predictions, heat_map=("get", r"heat-map\.png")),
+    *_resource("jobs", "job", jobs.Jobs, cancel=("post", "cancel/")),
+    re_path("", no_such_route, name="unknown"),
+]

@@ -1,0 +1,26 @@
+from django.contrib import admin
+from django.core.exceptions import TooManyFilesSent
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from rest_framework.authtoken.models import Token
+
+
+def api_token(request: HttpRequest) -> HttpResponse:
+    """Shows a new token once, in place of the user's old one."""
+    token = None
+    if request.method == "POST":
+        with transaction.atomic():
+            Token.objects.filter(user=request.user.pk).delete()
+            token = Token.objects.create(user_id=request.user.pk)
+    context = {
+        "title": "API token",
+        "token": token,
+        "has_token": Token.objects.filter(user=request.user.pk).exists(),
+        "api": request.build_absolute_uri("/api/v1/"),
+    }
+    return render(request, "admin/api_token.html", admin.site.each_context(request) | context)
+
+
+def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    return render(request, "400.html", {"too_many_files": isinstance(exception, TooManyFilesSent)}, status=400)

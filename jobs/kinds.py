@@ -1,0 +1,36 @@
+"""The kinds of job. Each app declares its own in ``tasks.py``, which imports nothing heavy at its top."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from jobs.attempt import Attempt
+
+Handler = Callable[["Attempt"], None]
+
+
+class Queue(StrEnum):
+    SHORT = "short"
+    METRICS = "metrics"
+    TRAINING = "training"
+
+
+@dataclass(frozen=True)
+class Kind:
+    queue: Queue
+    handler: Handler
+
+
+KINDS: dict[str, Kind] = {}
+
+
+def job_kind(name: str, queue: Queue) -> Callable[[Handler], Handler]:
+    """Register a handler. It must end in ``with attempt.commit():``, and may be run again after a crash."""
+
+    def register(handler: Handler) -> Handler:
+        KINDS[name] = Kind(queue, handler)
+        return handler
+
+    return register

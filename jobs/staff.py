@@ -1,0 +1,113 @@
+"""What the admin pages of every app share."""
+
+from collections.abc import Callable
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.contrib.admin.utils import NestedObjects
+from django.core.exceptions import PermissionDenied
+from django.db import DEFAULT_DB_ALIAS
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest, HttpResponse
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, path
+
+from moslab import InputError
+
+
+def visible(rows: QuerySet, user: Any, members: str = "members") -> QuerySet:
+    """The rows that ``user`` belongs to, by the lookup ``members``. A superuser belongs everywhere."""
+    return rows if user.is_superuser else rows.filter(**{members: user})
+
+
+class MembersForm(forms.Form):
+    """Offers only the studies and datasets that ``user`` belongs to."""
+
+    def __init__(self, *args: Any, user: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.user = user
+        for field in self.fields.values():
+            if isinstance(field, forms.ModelChoiceField) and field.queryset is not None:
+                field.queryset = visible(field.queryset, user)
+
+
+class MembersAdmin(admin.ModelAdmin):
+    """Shows people only the rows that they belong to, and makes it easy to add pages."""
+
+    members_lookup = "members"
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet:
+        return visible(super().get_queryset(request), request.user, self.members_lookup)
+
+    def route(self, pattern: str, view: Callable[..., Any], name: str) -> URLPattern:
+        name = f"{self.opts.app_label}_{self.opts.model_name}_{name}"
+        return path(pattern, self.admin_site.admin_view(view), name=name)
+
+    def row(self, request: HttpRequest, object_id: object, *, to_change: bool = False) -> Any:
+        allowed = self.has_change_permission if to_change else self.has_view_or_change_permission
+        if not allowed(request):
+            raise PermissionDenied
+        row = self.get_object(request, str(object_id))
+        if row is None:
+            raise Http404
+        return row
+
+    def page(self, request: HttpRequest, template: str, title: str, **context: Any) -> HttpResponse:
+        request.current_app = self.admin_site.name
+        context = {**self.admin_site.each_context(request), "opts": self.opts, "title": title, **context}
+        return TemplateResponse(request, template, context)
+
+    def form_page(
+        self,
+        request: HttpRequest,
+        title: str,
+        make_form: Callable[..., forms.BaseForm],
+        act: Callable[[Any], HttpResponse],
+        **context: Any,
+    ) -> HttpResponse:
+        """Show a form until it is valid and ``act`` accepts it. The query string gives initial values.
+
+        Fields that are not among the form's ``first_fields`` are folded away.
+        """
+        form = make_form(request.POST, request.FILES) if request.method == "POST" else make_form()
+        for name in request.GET.keys() & form.fields.keys():
+            takes_many = getattr(form.fields[name].widget, "allow_multiple_selected", False)
+            form.initial[name] = request.GET.getlist(name) if takes_many else request.GET[name]  # type: ignore[index]
+        if form.is_valid():
+            try:
+                return act(form)
+            except InputError as error:
+                form.add_error(None, str(error))
+        first = getattr(form, "first_fields", list(form.fields))
+        context |= {
+            "first": [form[name] for name in first],
+            "rest": [field for field in form if field.name not in first],
+        }
+        return self.page(request, "admin/form_page.html", title, form=form, **context)
+
+    def get_deleted_objects(
+        self, objs: Any, request: HttpRequest
+    ) -> tuple[list[Any], dict[str, int], set[str], list[str]]:
+        """Who may delete a row may delete what hangs on it. That is counted, since it can be a million votes."""
+        collector = NestedObjects(using=DEFAULT_DB_ALIAS)
+        collector.collect(objs)
+        counts = {str(model._meta.verbose_name_plural): len(rows) for model, rows in collector.model_objs.items()}
+        protected = {f"{row._meta.verbose_name_plural} that depend on it" for row in collector.protected}
+        return [str(row) for row in objs], counts, set(), sorted(protected)
+
+
+class ReadOnlyAdmin(MembersAdmin):
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+
+class OwnRowsFilter(admin.RelatedOnlyFieldListFilter):
+    """Offers only what the listed rows point to, so that a filter does not name other people's studies."""
+
+    def has_output(self) -> bool:
+        # Django hides a filter with one choice, and then ignores it in the query string too.
+        return True

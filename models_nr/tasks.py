@@ -1,0 +1,81 @@
+import io
+from typing import Any
+
+from django.conf import settings
+
+from analysis.learning import learn
+from analysis.models import FusionRun
+from jobs.attempt import Attempt
+from jobs.kinds import Queue, job_kind
+from jobs.storage import NewFiles, copy_out, local_file
+from models_nr.models import ModelVersion, Prediction
+
+
+@job_kind("training", Queue.TRAINING)
+def train_model(attempt: Attempt) -> None:
+    from moslab.nr import read_description
+
+    def on_loss(point: dict[str, Any]) -> None:
+        for curve, key in (("training loss", "train_loss"), ("validation loss", "validation_loss")):
+            if point.get(key) is not None:
+                attempt.plot(curve, point["step"], point[key])
+
+    pipeline = attempt.parameters["options"]["pipeline"]
+    if pipeline["architecture"] == "generative_prior":
+        # The worker's own file, never a path that a user gave.
+        pipeline["generator"] = settings.MOSLAB_GENERATOR or None
+    learnt = learn(attempt, on_loss=on_loss)
+    with NewFiles("results") as fusion_files, NewFiles("models") as model_files:
+        fusion = learnt.fusion_fields(fusion_files) if "fusion" in learnt.summary else None
+        stored = learnt.save_files(model_files, "model")
+        with attempt.commit() as job:
+            version = learnt.votes.store(
+                ModelVersion,
+                attempt,
+                fusion_run=learnt.votes.store(FusionRun, attempt, **fusion) if fusion else None,
+                summary=learnt.summary,
+                description=read_description(learnt.folder / "model"),
+                curves=job.curves,
+                files=stored,
+            )
+            if not version.simulated and not ModelVersion.objects.filter(study=version.study, is_current=True).exists():
+                version.make_current()
+            job.result = {"model": version.pk, "fusion_run": version.fusion_run_id}
+            job.result_url = version.get_absolute_url()
+
+
+@job_kind("prediction", Queue.SHORT)
+def predict(attempt: Attempt) -> None:
+    from moslab.io.images import encode_png, read_image
+    from moslab.nr import load_model
+
+    parameters = attempt.parameters
+    version = ModelVersion.objects.get(pk=parameters["model"])
+    attempt.progress("Scoring", 0, 1)
+    pixels = read_image(local_file(attempt.job.inputs[0], attempt.folder), name=parameters["filename"])
+    for name, stored in version.files.items():
+        if name.endswith((".json", ".onnx")):
+            copy_out(stored, attempt.folder / name)
+    model = load_model(attempt.folder / "model")
+    score = float(model.predict(pixels)[0])
+    with NewFiles("predictions") as files:
+        heat_map = ""
+        # A model that sees the whole image at once cannot say where quality is lost.
+        if parameters["heat_map"] and not model.description["crops"].get("whole"):
+            heat_map = files.save("heat-map.png", io.BytesIO(encode_png(model.heat_map(pixels))))
+        with attempt.commit() as job:
+            prediction = Prediction.objects.create(
+                model=version,
+                filename=parameters["filename"],
+                score=score,
+                heat_map=heat_map,
+                created_by=job.created_by,
+            )
+            job.result = {
+                "prediction": prediction.pk,
+                "model": version.pk,
+                "score": score,
+                "higher_is_better": version.summary["higher_is_better"],
+                "simulated": version.simulated,
+            }
+            job.result_url = prediction.get_absolute_url()

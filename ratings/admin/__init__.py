@@ -1,0 +1,3 @@
+from ratings.admin import invitations, sessions
+
+__all__ = ["invitations", "sessions"]

@@ -1,0 +1,70 @@
+from pathlib import PurePath
+from typing import Any
+
+from django import forms
+
+from jobs import lifecycle
+from jobs.models import Job
+from jobs.storage import NewFiles
+from studies.models import Study
+
+MAX_VOTES_FILE_BYTES = 200 * 2**20
+
+
+class DryRunForm(forms.Form):
+    observers = forms.IntegerField(min_value=1, max_value=1000, initial=20, help_text="One in 20 clicks at random.")
+    seed = forms.IntegerField(min_value=0, max_value=2**31 - 1, initial=0)
+
+    def start(self, study: Study, user: Any) -> Job:
+        return lifecycle.start(
+            "dry_run", f"Simulated dry run of {study}", self.cleaned_data | {"study": study.pk}, user=user
+        )
+
+
+class VotesFileForm(forms.Form):
+    first_fields = ["file"]
+
+    file = forms.FileField(help_text="Long or wide; CSV, TSV, XLSX or sureal's JSON. Stimuli are the images' names.")
+    layout = forms.ChoiceField(
+        choices=[
+            ("auto", "Detect it"),
+            ("long", "A row for each vote"),
+            ("stimulus_rows", "A row for each image"),
+            ("observer_rows", "A row for each observer"),
+        ],
+        help_text="Leave this and the rest alone unless a message asks for one, as in --layout.",
+    )
+    column = forms.CharField(required=False, help_text="Which column holds what, such as: observer=Name, score=Note")
+    ignore = forms.CharField(required=False, help_text="Columns to leave out, with commas between.")
+    missing = forms.CharField(required=False, help_text="Values that mean 'not rated', with commas between.")
+    encoding = forms.CharField(required=False, help_text="Such as cp1252.")
+    separator = forms.CharField(required=False, help_text="One character, or: tab")
+    decimal = forms.ChoiceField(required=False, choices=[("", "Detect it"), (".", "Point"), (",", "Comma")])
+    sheet = forms.CharField(required=False)
+    header_row = forms.IntegerField(required=False, min_value=0, help_text="0 if there is none.")
+
+    def clean_file(self) -> Any:
+        if self.cleaned_data["file"].size > MAX_VOTES_FILE_BYTES:
+            raise forms.ValidationError(f"It is larger than {MAX_VOTES_FILE_BYTES // 2**20} MB.")
+        return self.cleaned_data["file"]
+
+    def clean_column(self) -> dict[str, str]:
+        pairs = [item.partition("=") for item in _items(self.cleaned_data["column"])]
+        if not all(name for _, _, name in pairs):
+            raise forms.ValidationError("Write each as role=name, such as score=Note.")
+        return {role.strip().lower(): name.strip() for role, _, name in pairs}
+
+    def start(self, study: Study, user: Any) -> Job:
+        data = dict(self.cleaned_data)
+        upload = data.pop("file")
+        data["columns"] = data.pop("column")
+        data |= {name: _items(data[name]) for name in ("ignore", "missing")}
+        reading = {name: value for name, value in data.items() if value != ""}
+        parameters = {"study": study.pk, "name": PurePath(upload.name).name[-60:], "reading": reading}
+        with NewFiles("uploads") as files:
+            inputs = [files.save("votes", upload)]
+            return lifecycle.start("import_votes", f"Import votes into {study}", parameters, user=user, inputs=inputs)
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]

@@ -1,0 +1,40 @@
+from django.urls import reverse
+
+from jobs.attempt import Attempt
+from jobs.kinds import Queue, job_kind
+from jobs.storage import copy_out
+from moslab import InputError
+from studies.models import Study
+
+
+@job_kind("dry_run", Queue.METRICS)
+def simulate_panel(attempt: Attempt) -> None:
+    from ratings.simulation import dry_run
+
+    parameters = attempt.parameters
+    study = Study.objects.get(pk=parameters["study"])
+    sessions = dry_run(study, parameters["observers"], parameters["seed"], attempt.folder, attempt.progress)
+    if sessions < parameters["observers"]:
+        attempt.warn(f"Every image had its target of votes after {sessions} simulated sessions.")
+    with attempt.commit() as job:
+        job.result = {"sessions": sessions}
+        job.result_url = reverse("admin:ratings_session_live", args=[study.pk]) + "?simulated=1"
+
+
+@job_kind("import_votes", Queue.SHORT)
+def import_votes(attempt: Attempt) -> None:
+    from moslab.io.votes import read_votes
+    from ratings.importing import checked_votes, store_votes
+
+    parameters = attempt.parameters
+    study = Study.objects.get(pk=parameters["study"])
+    attempt.progress("Reading the file", 0, 1)
+    path = copy_out(attempt.job.inputs[0], attempt.folder / parameters["name"])
+    try:
+        votes = checked_votes(study, read_votes(path, **parameters["reading"]))
+    except InputError as error:
+        raise InputError(str(error).replace(str(path), path.name)) from None
+    attempt.progress("Storing the votes", 0, 1)
+    with attempt.commit() as job:
+        job.result = {"observers": store_votes(study, votes), "votes": len(votes)}
+        job.result_url = reverse("admin:ratings_session_live", args=[study.pk])

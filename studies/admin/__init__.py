@@ -1,0 +1,3 @@
+from studies.admin import datasets, studies
+
+__all__ = ["datasets", "studies"]

@@ -1,0 +1,135 @@
+from functools import partial
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.core.exceptions import PermissionDenied
+from django.db.models import Count, QuerySet
+from django.http import FileResponse, HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import URLPattern, reverse
+from django.utils.html import format_html, format_html_join
+
+from jobs.models import Job
+from jobs.staff import MembersAdmin, MembersForm, OwnRowsFilter, ReadOnlyAdmin
+from studies.models import Dataset, Image
+from studies.uploads import start_import
+
+CONTACT_SHEET_IMAGES = 40
+
+
+class ManyFilesInput(forms.FileInput):
+    allow_multiple_selected = True
+
+
+class ManyFilesField(forms.FileField):
+    widget = ManyFilesInput
+
+    def clean(self, data: Any, initial: Any = None) -> list[Any]:
+        return [super(ManyFilesField, self).clean(upload, initial) for upload in data or [None]]
+
+
+class UploadForm(MembersForm):
+    name = forms.CharField(max_length=200, widget=forms.TextInput({"class": "vTextField"}))
+    files = ManyFilesField(  # type: ignore[assignment]
+        allow_empty_file=True,
+        help_text="A ZIP, or up to 2,000 images. Add a manifest (CSV or XLSX) with the columns filename, reference, "
+        "distortion_name, distortion_level and identity if you want metrics and fusion; other columns become "
+        "attributes of the subject.",
+    )
+    description = forms.CharField(
+        required=False,
+        widget=forms.Textarea({"rows": 3, "class": "vLargeTextField"}),
+        help_text="Where the images come from, and their terms of use.",
+    )
+
+    def start(self) -> Job:
+        data = self.cleaned_data
+        return start_import(data["name"], data["description"], data["files"], self.user)
+
+
+def thumbnail_tag(image: Image) -> str:
+    url = reverse("admin:studies_image_thumbnail", args=[image.pk])
+    return format_html('<img class="thumbnail" src="{0}" alt="{1}" title="{1}" loading="lazy">', url, image.filename)
+
+
+@admin.register(Dataset)
+class DatasetAdmin(MembersAdmin):
+    list_display = ["name", "image_count", "identity_count", "created_at"]
+    search_fields = ["name"]
+    fields = ["name", "description", "contact_sheet", "members"]
+    readonly_fields = ["contact_sheet"]
+    filter_horizontal = ["members"]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Dataset]:
+        counts = {"image_count": Count("images"), "identity_count": Count("images__identity", distinct=True)}
+        return super().get_queryset(request).annotate(**counts).order_by("name")
+
+    @admin.display(description="images", ordering="image_count")
+    def image_count(self, dataset: Any) -> int:
+        return dataset.image_count
+
+    @admin.display(description="identities", ordering="identity_count")
+    def identity_count(self, dataset: Any) -> int:
+        return dataset.identity_count
+
+    @admin.display(description="images")
+    def contact_sheet(self, dataset: Any) -> str:
+        ids = list(dataset.images.values_list("pk", flat=True))
+        sample = dataset.images.filter(pk__in=ids[:: -(-len(ids) // CONTACT_SHEET_IMAGES) or 1])
+        return format_html(
+            '<div class="contact-sheet">{}</div><p><a href="{}?dataset__id__exact={}">All {} images of {} identities</a>',
+            format_html_join("", "{}", ((thumbnail_tag(image),) for image in sample)),
+            reverse("admin:studies_image_changelist"),
+            dataset.pk,
+            dataset.image_count,
+            dataset.identity_count,
+        )
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        if not self.has_add_permission(request):
+            raise PermissionDenied
+        return self.form_page(
+            request,
+            "Import a dataset",
+            partial(UploadForm, user=request.user),
+            lambda form: redirect(form.start()),
+            submit="Import",
+            introduction="Every file is checked first. If anything is wrong you get a list, and nothing is stored.",
+        )
+
+
+@admin.register(Image)
+class ImageAdmin(ReadOnlyAdmin):
+    members_lookup = "dataset__members"
+    list_display = ["preview", "filename", "identity", "distortion_name", "distortion_level", "size", "is_reference"]
+    list_display_links = ["preview", "filename"]
+    list_filter = [("dataset", OwnRowsFilter), "distortion_name", "is_reference"]
+    search_fields = ["filename", "identity"]
+    fields = ["picture", "dataset", *list_display[1:], "reference", "split", "attributes"]
+
+    def has_delete_permission(self, request: HttpRequest, obj: Image | None = None) -> bool:
+        return False
+
+    def get_urls(self) -> list[URLPattern]:
+        return [
+            self.route("<int:pk>/thumbnail/", self.thumbnail_view, "thumbnail"),
+            self.route("<int:pk>/file/", self.file_view, "file"),
+            *super().get_urls(),
+        ]
+
+    def thumbnail_view(self, request: HttpRequest, pk: int) -> FileResponse:
+        return FileResponse(self.row(request, pk).thumbnail.open(), content_type="image/jpeg")
+
+    def file_view(self, request: HttpRequest, pk: int) -> FileResponse:
+        return FileResponse(self.row(request, pk).file.open(), content_type="image/png")
+
+    def preview(self, image: Image) -> str:
+        return thumbnail_tag(image)
+
+    def picture(self, image: Image) -> str:
+        url = reverse("admin:studies_image_file", args=[image.pk])
+        return format_html('<a href="{0}"><img class="picture" src="{0}" alt="{1}"></a>', url, image.filename)
+
+    def size(self, image: Image) -> str:
+        return f"{image.width}×{image.height}"

@@ -1,0 +1,131 @@
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied, ValidationError
+from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest, HttpResponseNotAllowed
+from django.shortcuts import redirect
+from django.urls import URLPattern, reverse
+from django.utils.html import format_html
+
+from jobs.staff import MembersAdmin, visible
+from studies.copying import copy_study
+from studies.models import Dataset, Image, Item, Study
+
+_FOLDED_FIELDS = {
+    "Texts and questions": "question consent_text instructions ask_profile",
+    "Viewing": "layout viewing_seconds grey_seconds oversize",
+    "Screens": "devices min_screen_width min_screen_height calibrate min_screen_inches",
+    "Quality control": "warmup_trials gold_trials repeat_trials min_gold_accuracy min_response_ms "
+    "break_after_minutes break_seconds",
+    "Recruitment": "recruitment shared_machine id_parameter completion_code screened_out_code no_consent_code",
+    "Only some identities": "identities",
+    "Members": "members",
+}
+
+
+class ItemInline(admin.TabularInline):
+    model = Item
+    extra = 0
+    autocomplete_fields = ["image", "image_b"]
+    verbose_name_plural = "training and gold items"
+
+    def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
+        formset = super().get_formset(request, obj, **kwargs)
+        for name in ("image", "image_b"):
+            if field := formset.form.base_fields.get(name):
+                field.queryset = Image.objects.filter(dataset=obj.dataset_id)  # type: ignore[attr-defined]
+        return formset
+
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:
+        return ["kind", "image", *(["image_b"] if obj.compares_pairs else []), "low", "high"]
+
+
+@admin.register(Study)
+class StudyAdmin(MembersAdmin):
+    list_display = ["name", "status", "method", "dataset", "live_page", "created_at"]
+    list_filter = ["state", "method"]
+    list_select_related = ["dataset"]
+    search_fields = ["name"]
+    filter_horizontal = ["members"]
+    fieldsets = [
+        (None, {"fields": ["name", "dataset", "method", "hidden_reference", "images_per_session", "votes_per_image"]}),
+        *((title, {"fields": names.split(), "classes": ["collapse"]}) for title, names in _FOLDED_FIELDS.items()),
+    ]
+
+    def get_inlines(self, request: HttpRequest, obj: Study | None = None) -> list[Any]:
+        # An item is checked against the stored study's scale and dataset.
+        return [ItemInline] if obj else []
+
+    def get_form(self, request: HttpRequest, obj: Study | None = None, change: bool = False, **kwargs: Any) -> Any:
+        form = super().get_form(request, obj, change, **kwargs)
+        fields = form.base_fields
+        if isinstance(choice := fields.get("dataset"), forms.ModelChoiceField):
+            own = visible(Dataset.objects.all(), request.user).values("pk")
+            choice.queryset = Dataset.objects.filter(pk__in=own) | Dataset.objects.filter(pk=obj and obj.dataset_id)
+            choice.widget.can_add_related = choice.widget.can_change_related = False  # type: ignore[attr-defined]
+        if obj and obj.has_votes:
+            for name in fields.keys() & Study.LOCKED_FIELDS:
+                fields[name].disabled = True
+                fields[name].help_text = "Locked, since people have voted. Copy the study to change it."
+        return form
+
+    def save_related(self, request: HttpRequest, form: Any, formsets: Any, change: bool) -> None:
+        super().save_related(request, form, formsets, change)
+        if not change or not request.user.is_superuser:
+            form.instance.members.add(request.user)
+
+    def response_post_save_add(self, request: HttpRequest, obj: Study) -> Any:
+        return redirect("admin:studies_study_change", obj.pk)
+
+    def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        if study := context.get("original"):
+            context["participant_link"] = request.build_absolute_uri(study.get_absolute_url())
+        return super().render_change_form(request, context, *args, **kwargs)
+
+    def get_view_on_site_url(self, obj: Study | None = None) -> None:
+        return None
+
+    @admin.display(description="state", ordering="state")
+    def status(self, study: Study) -> str:
+        return format_html('<span class="badge {}">{}</span>', study.state, study.get_state_display())
+
+    @admin.display(description="votes")
+    def live_page(self, study: Study) -> str:
+        return format_html('<a href="{}">Live page</a>', reverse("admin:ratings_session_live", args=[study.pk]))
+
+    def get_urls(self) -> list[URLPattern]:
+        return [
+            self.route("<int:pk>/state/", self.state_view, "state"),
+            self.route("<int:pk>/copy/", self.copy_view, "copy"),
+            *super().get_urls(),
+        ]
+
+    def state_view(self, request: HttpRequest, pk: int) -> HttpResponse:
+        study = self.row(request, pk, to_change=True)
+        if request.method != "POST":
+            return HttpResponseNotAllowed(["POST"])
+        if request.POST.get("state") not in Study.State.values:
+            return HttpResponseBadRequest("There is no such state.")
+        study.state = request.POST["state"]
+        try:
+            if study.state == Study.State.OPEN:
+                study.clean()
+        except ValidationError as error:
+            messages.error(request, f"The study cannot open. {' '.join(error.messages)}")
+        else:
+            study.save(update_fields=["state"])
+            self.log_change(request, study, f"Now {study.state}.")
+            messages.success(request, f"The study is {study.state}.")
+        return redirect("admin:studies_study_change", pk)
+
+    def copy_view(self, request: HttpRequest, pk: int) -> HttpResponse:
+        study = self.row(request, pk)
+        if not self.has_add_permission(request):
+            raise PermissionDenied
+        if request.method != "POST":
+            return HttpResponseNotAllowed(["POST"])
+        copy = copy_study(study)
+        self.log_addition(request, copy, f"Copied from {study}.")
+        messages.success(request, "This is the copy: a draft, without votes.")
+        return redirect("admin:studies_study_change", copy.pk)
