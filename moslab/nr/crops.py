@@ -1,9 +1,12 @@
-"""Where to look in an image. Nothing here resizes: that would erase the artefacts being judged."""
+"""Where to look in an image. Crops are never resized: that would erase the artefacts being judged."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
+
+from moslab.errors import MoslabWarning
 
 # Detail is measured on block means, which blur, noise and compression hardly change. So the same parts of a scene
 # are looked at whatever was done to it.
@@ -21,7 +24,10 @@ class Canvas:
     detail: np.ndarray
 
     @classmethod
-    def of(cls, pixels: np.ndarray, size: int) -> "Canvas":
+    def of(cls, pixels: np.ndarray, size: int, *, whole: bool = False) -> "Canvas":
+        """With ``whole``, the image is its only crop."""
+        if whole:
+            pixels = whole_square(pixels, size)
         missing = [(0, max(0, size - side)) for side in pixels.shape[:2]]
         if any(after for _, after in missing):
             pixels = np.pad(pixels, [*missing, (0, 0)], mode="symmetric")
@@ -67,6 +73,18 @@ class Canvas:
             chosen, counts = np.unique(_at_shares(weights, (np.arange(most) + 0.5) / most), return_counts=True)
             corners, weights = corners[chosen], counts / most
         return self.cut(corners), weights
+
+
+def whole_square(pixels: np.ndarray, size: int) -> np.ndarray:
+    """For a model that must see a whole face at one size: the middle square, scaled if it has to be."""
+    if pixels.shape[:2] == (size, size):
+        return pixels
+    message = (
+        f"The generator takes aligned faces of {size}x{size}. Images of other sizes are cut square and scaled, "
+        "which changes the distortions in them."
+    )
+    warnings.warn(message, MoslabWarning, stacklevel=1)
+    return np.array(ImageOps.fit(Image.fromarray(pixels), (size, size), Image.Resampling.LANCZOS))
 
 
 def _at_shares(weights: np.ndarray, shares: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from moslab.io.documents import read_json, write_json
 
 FORMAT = "moslab no-reference model"
 VERSION = 1
-ARCHITECTURE = "pmos_face"
+ARCHITECTURES = PMOS_FACE, GENERATIVE_PRIOR = "pmos_face", "generative_prior"
 DESCRIPTION_FILE, WEIGHTS_FILE, ONNX_FILE = "model.json", "weights.safetensors", "model.onnx"
 CROP_SIZES = range(32, 1025)
 _SEEN_FILE, _SEEN_FORMAT = "seen.json", "moslab list of training images"
@@ -32,7 +32,7 @@ def read_description(folder: str | os.PathLike[str]) -> dict[str, Any]:
     """What a model is and how it was made, without loading the network."""
     path = model_folder(folder) / DESCRIPTION_FILE
     description = read_json(path, kind=FORMAT, version=VERSION)
-    if description.get("architecture") != ARCHITECTURE:
+    if description.get("architecture") not in ARCHITECTURES:
         raise InputError(f"{path}: this moslab has no architecture {description.get('architecture')!r}. Upgrade it.")
     try:
         scale, crops = description["scale"], description["crops"]

@@ -42,11 +42,13 @@ class Feed:
         crops_per_image: int,
         seed: int,
         read_ahead: bool = False,
+        whole: bool = False,
     ) -> None:
         self.unreadable: dict[int, str] = {}
         self._files, self._scores, self._weights = files, scores, weights
         self._seed, self._read_ahead = seed, read_ahead
         self._crop_size, self._batch_size, self._crops_per_image = crop_size, batch_size, crops_per_image
+        self._whole = whole
         self._cache: dict[int, Canvas] = {}
         self._room = _CACHE_BYTES
         self._lock = threading.Lock()
@@ -128,7 +130,7 @@ class Feed:
         if row in self._cache:
             return self._cache[row]
         try:
-            canvas = Canvas.of(read_image(self._files[row]), self._crop_size)
+            canvas = Canvas.of(read_image(self._files[row]), self._crop_size, whole=self._whole)
         except InputError as error:
             self.unreadable[row] = str(error)
             return None

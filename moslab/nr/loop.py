@@ -13,10 +13,13 @@ from moslab.errors import InputError, UnavailableError
 from moslab.nr.checkpoint import Run, Tensors, load_checkpoint, save_checkpoint
 from moslab.nr.feed import Feed
 from moslab.nr.labels import Labels
-from moslab.nr.network import Network
 from moslab.nr.recipe import Recipe
+from moslab.nr.scale import near_range
 from moslab.nr.small_maps import speed_up_small_maps
 from moslab.progress import Progress
+
+# From crops and their labels to the loss to minimise and the crops' scores.
+Objective = Callable[[torch.Tensor, torch.Tensor], tuple[torch.Tensor, torch.Tensor]]
 
 _WARM_UP_SHARE = 0.05
 _WEIGHT_DECAY = 0.01
@@ -50,9 +53,18 @@ def has_bfloat16(device: torch.device) -> bool:
 
 
 class Trainer:
-    """Losses are mean squared errors on the labels' scale."""
+    """Losses are mean squared errors on the labels' scale, also where an ``objective`` is minimised in their place."""
 
-    def __init__(self, network: Network, labels: Labels, feed: Feed, recipe: Recipe, device: torch.device) -> None:
+    def __init__(
+        self,
+        network: torch.nn.Module,
+        labels: Labels,
+        feed: Feed,
+        recipe: Recipe,
+        device: torch.device,
+        objective: Objective | None = None,
+    ) -> None:
+        self._objective = objective
         self.network = network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         speed_up_small_maps(network)
         self.run = Run()
@@ -110,7 +122,8 @@ class Trainer:
             batches = torch.from_numpy(np.concatenate(crops)).split(4 * self._recipe.batch_size)
             scores = torch.cat([self.network(batch.to(self._device)) for batch in batches]).cpu().numpy()
         images = np.split(scores, np.cumsum([len(part) for part in weights])[:-1])
-        return np.array([image @ part for image, part in zip(images, weights, strict=True)])
+        means = np.array([image @ part for image, part in zip(images, weights, strict=True)])
+        return near_range(means, self._labels.scores.min(), self._labels.scores.max())
 
     def _validation_rows(self) -> list[int]:
         labels = self._labels
@@ -123,12 +136,13 @@ class Trainer:
         rate = self._recipe.learning_rate * min(share / _WARM_UP_SHARE + 0.05, 1 - share)
         self._optimizer.param_groups[0]["lr"] = rate
         self.network.train()
-        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._bfloat16):
-            scores = self.network(torch.from_numpy(crops).flatten(0, 1).to(self._device))
+        inputs = torch.from_numpy(crops).flatten(0, 1).to(self._device)
         truth = torch.tensor(self._labels.scores[rows], dtype=torch.float32, device=self._device)
+        with torch.autocast(self._device.type, torch.bfloat16, enabled=self._bfloat16):
+            own_loss, scores = self._objective(inputs, truth) if self._objective else (None, self.network(inputs))
         loss = (scores.view(len(rows), -1).mean(1) - truth).square().mean()
         self._optimizer.zero_grad()
-        (loss / self.network.spread.square()).backward()
+        (loss / self.network.spread.square() if own_loss is None else own_loss).backward()
         self._optimizer.step()
         if not math.isfinite(value := loss.item()):
             raise InputError(f"Training diverged at step {self.run.step + 1}. Lower the learning rate.")

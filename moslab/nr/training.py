@@ -4,7 +4,7 @@ import hashlib
 import json
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -16,7 +16,15 @@ from moslab.errors import InputError, MoslabWarning
 from moslab.io.atomic import atomic_folder
 from moslab.io.documents import plain, write_json
 from moslab.nr import recipe as defaults
-from moslab.nr.description import ARCHITECTURE, DESCRIPTION_FILE, FORMAT, VERSION, write_seen
+from moslab.nr.description import (
+    ARCHITECTURES,
+    DESCRIPTION_FILE,
+    FORMAT,
+    GENERATIVE_PRIOR,
+    PMOS_FACE,
+    VERSION,
+    write_seen,
+)
 from moslab.nr.feed import Feed
 from moslab.nr.labels import Labels, file_mark, read_labels
 from moslab.nr.recipe import Recipe
@@ -27,9 +35,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from moslab.nr.loop import Trainer
+    from moslab.nr.prior.design import Design
 
 _PIXELS_TO_PREDICT_FROM = 2**18
 _LEAST_CROPS_TO_PREDICT_FROM = 16
+_PMOS_FACE_DEFAULTS: dict[str, Any] = {
+    "backbone": defaults.DEFAULT_BACKBONE,
+    "crop_size": defaults.DEFAULT_CROP_SIZE,
+    "learning_rate": defaults.DEFAULT_LEARNING_RATE,
+}
 
 
 def train(
@@ -40,27 +54,38 @@ def train(
     steps: int | None = None,
     seed: int = 0,
     higher_is_better: bool = True,
-    backbone: str = defaults.DEFAULT_BACKBONE,
+    architecture: str = PMOS_FACE,
+    generator: str | os.PathLike[str] | None = None,
+    prior_options: Mapping[str, Any] | None = None,
+    backbone: str | None = None,
     weights: str | os.PathLike[str] | None = None,
-    crop_size: int = defaults.DEFAULT_CROP_SIZE,
+    crop_size: int | None = None,
     batch_size: int = defaults.DEFAULT_BATCH_SIZE,
-    learning_rate: float = defaults.DEFAULT_LEARNING_RATE,
+    learning_rate: float | None = None,
     pseudo_weight: float = defaults.DEFAULT_PSEUDO_WEIGHT,
     device: str | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     on_loss: Callable[[dict[str, Any]], None] | None = None,
     progress: Progress = silent,
 ) -> dict[str, Any]:
-    """Train pMOS-Face on ``table`` (``path``, ``score``, and optionally ``identity`` and ``is_pseudo``).
+    """Train a model on ``table`` (``path``, ``score``, and optionally ``identity`` and ``is_pseudo``).
 
     Writes the model into ``out`` and returns its description. A tenth of the identities is set aside for early
     stopping; test identities must not be in the table. Training ends after ``minutes`` or ``steps``, whichever comes
     first. An image with a pseudo-label is drawn ``pseudo_weight`` times as often as one that people rated.
     ``weights`` is a file of the backbone's pretrained weights, in place of the download.
 
+    ``architecture`` is "pmos_face", or "generative_prior" for aligned faces, which needs the file of a ``generator``
+    and takes ``prior_options``. The backbone, the crop size and the learning rate default to the architecture's own.
+
     A run with the same data and options resumes from the folder ``checkpoint``. ``on_loss`` gets each point of the
     curve (``step``, ``seconds``, ``train_loss``, ``validation_loss`` or None), on resuming the earlier ones too.
     """
+    prior = _prior_design(architecture, generator, prior_options, crop_size)
+    usual = prior.defaults if prior else _PMOS_FACE_DEFAULTS
+    backbone = usual["backbone"] if backbone is None else backbone
+    crop_size = usual["crop_size"] if crop_size is None else crop_size
+    learning_rate = usual["learning_rate"] if learning_rate is None else learning_rate
     recipe = Recipe(minutes, steps, seed, backbone, crop_size, batch_size, learning_rate, pseudo_weight)
     labels = read_labels(table, seed)
     if minutes is None and steps is None:
@@ -78,7 +103,8 @@ def train(
 
     where = choose_device(device)
     recipe = replace(recipe, backbone=full_name(backbone))
-    run_name = hashlib.sha256(json.dumps([source, asdict(recipe)], default=float).encode()).hexdigest()[:16]
+    settings = [source, asdict(recipe), *([prior.facts] if prior else [])]
+    run_name = hashlib.sha256(json.dumps(settings, default=float).encode()).hexdigest()[:16]
     fitted = labels.scores[~labels.is_validation]
     feed = Feed(
         labels.files,
@@ -86,7 +112,8 @@ def train(
         np.where(labels.is_pseudo, pseudo_weight, 1.0) * ~labels.is_validation,
         crop_size=crop_size,
         batch_size=batch_size,
-        crops_per_image=defaults.CROPS_PER_IMAGE,
+        crops_per_image=1 if prior else defaults.CROPS_PER_IMAGE,
+        whole=prior is not None,
         seed=seed,
         read_ahead=where.type != "cpu",
     )
@@ -97,12 +124,20 @@ def train(
     ):
         torch.manual_seed(seed)
         features = make_backbone(recipe.backbone, crop_size, weights=Path(weights) if weights else None)
-        trainer = Trainer(Network(features, centre=fitted.mean(), spread=fitted.std()), labels, feed, recipe, where)
+        scale = {"centre": fitted.mean(), "spread": fitted.std()}
+        network, objective = prior.build(features, where, **scale) if prior else (Network(features, **scale), None)
+        trainer = Trainer(network, labels, feed, recipe, where, objective)
         trainer.fit(Path(checkpoint, f"{run_name}.safetensors") if checkpoint else None, on_loss or _ignore, progress)
         sample = feed.batch(trainer.run.step - 1)[1][:3, 0]
 
     description = _describe(trainer, labels, recipe, higher_is_better)
     description["data"] |= source
+    if prior:
+        description |= {
+            "architecture": architecture,
+            "crops": {"size": crop_size, "per_image": 1},
+            "prior": prior.facts,
+        }
     description["training"] |= {"device": where.type, "threads": torch.get_num_threads()}
     description["training"]["precision"] = "bfloat16" if has_bfloat16(where) else "float32"
     for message in description["data"]["unreadable"]:
@@ -121,6 +156,23 @@ def require_writable(folder: Path) -> None:
         raise InputError(f"Cannot write to {folder}: {existing} is not a writable folder. Choose another.")
 
 
+def _prior_design(
+    architecture: str,
+    generator: str | os.PathLike[str] | None,
+    options: Mapping[str, Any] | None,
+    crop_size: int | None,
+) -> "Design | None":
+    if architecture not in ARCHITECTURES:
+        raise InputError(f"The architecture is {' or '.join(ARCHITECTURES)}, not {architecture!r}.")
+    if architecture == GENERATIVE_PRIOR:
+        from moslab.nr.prior.design import Design
+
+        return Design(generator, options, crop_size)
+    if generator or options:
+        raise InputError(f"A generator and the prior's options are for the architecture {GENERATIVE_PRIOR}. Choose it.")
+    return None
+
+
 def _ignore(point: dict[str, Any]) -> None:
     pass
 
@@ -132,7 +184,7 @@ def _describe(trainer: "Trainer", labels: Labels, recipe: Recipe, higher_is_bett
     return {
         "format": FORMAT,
         "format_version": VERSION,
-        "architecture": ARCHITECTURE,
+        "architecture": PMOS_FACE,
         "backbone": recipe.backbone,
         "crops": {
             "size": recipe.crop_size,

@@ -19,10 +19,9 @@ def training_section(description: Mapping[str, Any], title: str = "Training the 
     data, split, run = description["data"], description["split"], description["training"]
     blocks: list[Block] = [
         Text(
-            f"{description['backbone']} with an MLP head learned from {description['crops']['size']}-pixel crops at "
-            f"full resolution, for {run['steps']:,} steps in {run['seconds']:,.0f} s on {run['device']}. It was given "
-            f"{data['human']:,} images with human scores and {data['pseudo']:,} with pseudo-MOS. Identities: "
-            f"{len(split['train'])} to learn from and {len(split['validation'])} for validation."
+            f"{_what_learned(description)}, for {run['steps']:,} steps in {run['seconds']:,.0f} s on {run['device']}. "
+            f"It was given {data['human']:,} images with human scores and {data['pseudo']:,} with pseudo-MOS. "
+            f"Identities: {len(split['train'])} to learn from and {len(split['validation'])} for validation."
         )
     ]
     if run["kept_step"] < run["steps"]:
@@ -35,6 +34,16 @@ def training_section(description: Mapping[str, Any], title: str = "Training the 
         return Section(title, [*blocks, _loss_curves(run)])
 
 
+def _what_learned(description: Mapping[str, Any]) -> str:
+    backbone, size = description["backbone"], description["crops"]["size"]
+    if not (prior := description.get("prior")):
+        return f"{backbone} with an MLP head learned from {size}-pixel crops at full resolution"
+    if prior["encoder_only"]:
+        return f"{backbone} alone, without the generative prior, learned from whole faces of {size} pixels"
+    codes = f"the first {prior['codes']} of a frozen StyleGAN2's {prior['generator']['codes']} codes"
+    return f"{backbone}, with references drawn from {codes}, learned from whole faces of {size} pixels"
+
+
 def _loss_curves(run: Mapping[str, Any]) -> Plot:
     figure = Figure(figsize=(7.5, 3))
     axes = figure.subplots()
@@ -45,5 +54,5 @@ def _loss_curves(run: Mapping[str, Any]) -> Plot:
     axes.set(xlabel="step", ylabel="RMSE on the labels' scale", ylim=(0, None))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.legend(ncols=3)
-    caption = "The error while training. The training error is from two crops an image, the validation error from more."
+    caption = "The error while training. Training sees less of a large image at a time than validation does."
     return Plot.of(figure, "network-loss", caption)

@@ -33,6 +33,8 @@ def predict(
     from moslab.nr import load_model
 
     network = load_model(model)
+    if heat_maps and not network.has_maps:
+        raise InputError(f"{model} is a generative-prior model, which scores a face as a whole. Leave --heat-maps out.")
     files: list[Path] = []
     for path in paths:
         found = find_images(path) if path.is_dir() else [path]

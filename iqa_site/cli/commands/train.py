@@ -4,6 +4,7 @@ from typing import Annotated, Any
 import typer
 
 from iqa_site.cli.figures import print_figures
+from iqa_site.cli.prior_options import prior_options
 from iqa_site.cli.terminal import note, progress_bar
 from iqa_site.cli.vote_options import table_reading, with_options
 
@@ -27,12 +28,13 @@ def network_options(
 
 
 @app.command("train")
-@with_options(reading=table_reading, network=network_options)
+@with_options(reading=table_reading, network=network_options, prior=prior_options)
 def train(
     manifest: Annotated[Path, typer.Argument(help="Images with a mos or dmos column. No references are needed.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The model's folder. A killed run resumes from it.")],
     reading: dict[str, Any],
     network: dict[str, Any],
+    prior: dict[str, Any],
     minutes: Annotated[float | None, typer.Option(metavar="M", help="Train for this long.")] = None,
     steps: Annotated[
         int | None, typer.Option(metavar="N", help="Train for this many steps. Default: 50 epochs, 500 to 10,000.")
@@ -48,6 +50,6 @@ def train(
     images = read_manifest(manifest, **reading)
     options = {"minutes": minutes, "steps": steps, "seed": seed, "test_share": test_share, "baselines": baselines}
     with progress_bar() as progress:
-        summary = train_on_manifest(images, out, progress=progress, **options, **network)
+        summary = train_on_manifest(images, out, progress=progress, **options, **network, **prior)
     note(f"Trained for {summary['nr']['steps']:,} steps. The model is {out}; its report is {out / 'report.html'}")
     print_figures(summary)

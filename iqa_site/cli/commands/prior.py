@@ -1,0 +1,89 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from iqa_site.cli.terminal import note, progress_bar
+from moslab import InputError
+
+app = typer.Typer()
+
+Faces = Annotated[list[Path], typer.Argument(metavar="IMAGE_OR_FOLDER...", help="Aligned faces.")]
+Device = Annotated[
+    str | None, typer.Option(metavar="NAME", help="cpu, cuda, cuda:N or mps. Default: a GPU if there is one.")
+]
+
+
+@app.command("fit-generator")
+def fit_generator(
+    paths: Faces,
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The generator, a .safetensors file.")],
+    size: Annotated[int, typer.Option(metavar="PIXELS", help="32, 64, 128, 256, 512 or 1024.")] = 64,
+    steps: Annotated[int, typer.Option(metavar="N", help="Each on eight faces.")] = 1000,
+    seed: Annotated[int, typer.Option(metavar="N")] = 0,
+    device: Device = None,
+) -> None:
+    """Fit a small StyleGAN2 to undistorted faces, as the generative prior's generator. Leave test identities out."""
+    files = _images(paths)
+
+    from moslab.nr import prior
+
+    with progress_bar() as progress:
+        fit = prior.fit_generator(files, out, size=size, steps=steps, seed=seed, device=device, progress=progress)
+    note(f"The generator is {out}. It draws its {fit['faces']:,} faces at {fit['psnr']:.1f} dB.")
+
+
+@app.command("prior-distance")
+def prior_distance(
+    generator: Annotated[
+        Path, typer.Argument(help="The official StyleGAN2 checkpoint, or one from `moslab fit-generator`.")
+    ],
+    paths: Faces,
+    metric: Annotated[
+        str, typer.Option(metavar="NAME", help="A full-reference distance, or perceptual, which needs no more weights.")
+    ] = "lpips_alex",
+    codes: Annotated[
+        int | None, typer.Option(metavar="K", help="The codes that draw the reference. Default: 3/4 of them.")
+    ] = None,
+    steps: Annotated[int, typer.Option(metavar="N", help="Of the search for each face's codes.")] = 100,
+    perceptual: Annotated[
+        str, typer.Option(metavar="NAME", help="The timm model of the perceptual loss.")
+    ] = "resnet18.a1_in1k",
+    device: Device = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write the CSV here.")] = None,
+) -> None:
+    """Score faces with no training, by their distance from what a generator makes of them. Lower is better."""
+    files = _images(paths)
+
+    import pandas as pd
+
+    from moslab.io.tables import write_csv
+    from moslab.nr.prior import reference_distances
+    from moslab.nr.training import require_writable
+
+    if out:
+        require_writable(out.parent)
+    with progress_bar() as progress:
+        distances = reference_distances(
+            files,
+            generator,
+            metric=metric,
+            codes=codes,
+            steps=steps,
+            perceptual=perceptual,
+            device=device,
+            progress=progress,
+        )
+    write_csv(pd.DataFrame({"filename": [str(file) for file in files], "distance": distances}), out or sys.stdout)
+
+
+def _images(paths: list[Path]) -> list[Path]:
+    from moslab.io.images import find_images
+
+    files: list[Path] = []
+    for path in paths:
+        if not (found := find_images(path) if path.is_dir() else [path]):
+            raise InputError(f"{path}: the folder holds no images.")
+        files += found
+    return files
