@@ -3,7 +3,8 @@
 import os
 import shutil
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -63,9 +64,7 @@ def train_on_manifest(
     labelled = pd.DataFrame({"path": manifest.files, "score": scores, "identity": table["identity"]})
     notes = [] if rated.all() else [f"{(~rated).sum():,} images have no score and are left out."]
     require_writable(out)
-    checkpoint = out / ".checkpoint"
-    checkpoint.mkdir(parents=True, exist_ok=True)
-    with atomic_folder(out) as draft:
+    with _checkpoint_in(out) as checkpoint, atomic_folder(out) as draft:
         description = train(
             labelled[rated & ~is_test],
             draft,
@@ -95,7 +94,6 @@ def train_on_manifest(
         summary["errors"] += description["data"]["unreadable"]
         summary = _finish(summary, notes)
         _write(draft, "No-reference model", summary, [*sections, training_section(description)], predictions)
-    shutil.rmtree(checkpoint, ignore_errors=True)
     return summary
 
 
@@ -145,6 +143,19 @@ def evaluate_model(
         with atomic_folder(Path(out)) as draft:
             _write(draft, "Evaluation of a no-reference model", summary, [section], predictions)
     return summary
+
+
+@contextmanager
+def _checkpoint_in(out: Path) -> Iterator[Path]:
+    """A folder that outlives only a run that saved something in it and then failed."""
+    is_new, folder = not out.exists(), out / ".checkpoint"
+    out.mkdir(parents=True, exist_ok=True)
+    try:
+        yield folder
+        shutil.rmtree(folder, ignore_errors=True)
+    finally:
+        if is_new and not any(out.iterdir()):
+            out.rmdir()
 
 
 def _scores(manifest: Manifest) -> np.ndarray:

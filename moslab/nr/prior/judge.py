@@ -1,14 +1,20 @@
 """The frozen networks that compare a face with its reconstruction."""
 
+from pathlib import Path
 from typing import NamedTuple
 
 import torch
 from torch import nn
 from torch.nn import functional
 
+from moslab.faces.iresnet import load_iresnet
 from moslab.nr.network import full_name, make_backbone
 from moslab.nr.prior.network import Stages
 from moslab.nr.prior.options import PriorOptions
+
+# ArcFace's 112-pixel template, in shares of a face that is four eye distances wide with the eyes in its middle.
+_ARCFACE_SIDE, _ARCFACE_TOP, _ARCFACE_LEFT, _ARCFACE_SHARE = 112, 0.13, 0.10, 0.795
+_ARCFACE_EPS = 1e-5
 
 
 class Percept(NamedTuple):
@@ -29,11 +35,17 @@ class Judge(nn.Module):
 
     def forward(self, images: torch.Tensor) -> Percept:
         stages = [stage.float() for stage in self.perceptual(images)]
-        vectors = stages[-1].mean((2, 3)) if self.identity is None else self.identity(images).float()
+        vectors = stages[-1].mean((2, 3)) if self.identity is None else self.identity(arcface_view(images)).float()
         maps = [functional.normalize(stage, eps=1e-4) for stage in stages]
         return Percept(images.float(), maps, functional.normalize(vectors, eps=1e-4))
 
 
+def arcface_view(images: torch.Tensor) -> torch.Tensor:
+    top, left, side = (round(share * images.shape[-1]) for share in (_ARCFACE_TOP, _ARCFACE_LEFT, _ARCFACE_SHARE))
+    return functional.adaptive_avg_pool2d(images[:, :, top : top + side, left : left + side], _ARCFACE_SIDE)
+
+
 def make_judge(options: PriorOptions, size: int, device: torch.device) -> Judge:
-    judge = Judge(make_backbone(full_name(options.perceptual), size))
+    identity = load_iresnet(Path(options.identity_weights), eps=_ARCFACE_EPS) if options.identity_weights else None
+    judge = Judge(make_backbone(full_name(options.perceptual), size), identity)
     return judge.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
