@@ -88,7 +88,7 @@ class _Chooser:
         self.session, self.study, self.given = session, session.study, given
         self.previous = given[-1].identity if given else None
         self.places = session.plan[len(given) :].count(Role.REAL)
-        self.owed = [Pick(*entry) for entry in session.owed]
+        self.owed = [Pick(**entry) for entry in session.owed]
         self.covered = {trial.image for trial in given if trial.role == Role.REAL} | {pick.image for pick in self.owed}
 
     def choose(self, role: str) -> Pick | None:
@@ -124,7 +124,7 @@ class _Chooser:
                 # Either may come first, or a reference would never be the first sight of its scene.
                 pick, later = random.sample([pick, Pick(pick.reference, pick.identity)], 2)
                 self.owed.append(later)
-        self.session.owed = [list(entry) for entry in self.owed]
+        self.session.owed = [entry._asdict() for entry in self.owed]
         return pick
 
     def _rest_of_session(self) -> list[Pick]:

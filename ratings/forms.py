@@ -14,7 +14,8 @@ _NOT_COUNTRIES = {"EU", "EZ", "QO", "UN", "XA", "XB", "ZZ"}
 
 
 def _countries() -> list[tuple[str, str]]:
-    names = Locale.parse(to_locale(get_language())).territories
+    # Babel's plain Portuguese is Brazil's, and the pages' is Portugal's.
+    names = Locale.parse({"pt": "pt_PT"}.get(get_language(), to_locale(get_language()))).territories
     countries = [(code, name) for code, name in names.items() if code.isalpha() and code not in _NOT_COUNTRIES]
     return sorted(countries, key=lambda country: slugify(country[1]))
 

@@ -26,7 +26,7 @@ MAX_PAIRS = 200_000
 def stimuli(study: Study) -> list[Key]:
     """The images or pairs that the study scores. A single stimulus's hidden reference follows it, and is not here."""
     known = set(itertools.chain.from_iterable(study.items.values_list("image_id", "image_b_id")))
-    images = study.dataset.images.order_by("pk")
+    images = study.images.order_by("pk")
     if not study.compares_pairs:
         scored = images.filter(reference__isnull=False) if study.shows_reference else images.filter(is_reference=False)
         return [(pk, None) for pk in scored.values_list("pk", flat=True) if pk not in known]
@@ -53,6 +53,7 @@ def prepare_pool(study: Study, *, simulated: bool) -> Pool:
     """The study's pool, counted afresh if images, items or imported votes have come or gone."""
     pool, _ = Pool.objects.get_or_create(study=study, simulated=simulated, design=study.design)
     made_from = (
+        study.identity_list,
         study.dataset.images.aggregate(Count("pk"), Max("pk")),
         list(study.items.values_list("image_id", "image_b_id")),
         study.sessions.filter(source=Source.IMPORTED).aggregate(Count("pk"), Max("pk")),
@@ -67,8 +68,7 @@ def prepare_pool(study: Study, *, simulated: bool) -> Pool:
 def _rebuild(pool: Pool, study: Study) -> None:
     wanted = set(stimuli(study))
     present = {(image, image_b): pk for pk, image, image_b in pool.tallies.values_list("pk", "image_id", "image_b_id")}
-    for unwanted in _batches([pk for key, pk in present.items() if key not in wanted]):
-        Tally.objects.filter(pk__in=unwanted).delete()
+    _retire(pool, {pk for key, pk in present.items() if key not in wanted})
     Tally.objects.bulk_create(
         (Tally(pool=pool, image_id=image, image_b_id=image_b) for image, image_b in wanted - present.keys()), 1000
     )
@@ -80,6 +80,15 @@ def _rebuild(pool: Pool, study: Study) -> None:
     if study.hidden_reference and not study.compares_pairs:
         pool.size += pool.tallies.aggregate(n=Count("image__reference", distinct=True))["n"]
     pool.save()
+
+
+def _retire(pool: Pool, tally_ids: set[int]) -> None:
+    for batch in _batches(list(tally_ids)):
+        Tally.objects.filter(pk__in=batch).delete()
+    if tally_ids:
+        for session in Session.objects.filter(pool=pool, stage=Session.Stage.RATING).only("owed"):
+            session.owed = [pick for pick in session.owed if pick["tally"] not in tally_ids]
+            session.save(update_fields=["owed"])
 
 
 def is_full(pool: Pool, study: Study) -> bool:

@@ -60,7 +60,7 @@ def objection(study: Study, screen: dict[str, Any]) -> str:
         sizes = {"needed": number_format(study.min_screen_inches, 1), "found": number_format(screen["inches"], 1)}
         return _("This study needs a screen of %(needed)s inches or more. Yours measures %(found)s.") % sizes
     if study.oversize == Study.Oversize.REFUSE:
-        largest = study.dataset.images.aggregate(width=Max("width"), height=Max("height"))
-        if screen["pane_width"] < largest["width"] or screen["pane_height"] < largest["height"]:
+        largest = study.images.aggregate(width=Max("width"), height=Max("height"))
+        if screen["pane_width"] < (largest["width"] or 0) or screen["pane_height"] < (largest["height"] or 0):
             return _("The images do not fit in this window. Make it as large as you can, and check again.")
     return ""

@@ -7,7 +7,6 @@ app_name = "ratings"
 
 _study = [
     path("", entry.study_page, name="study"),
-    path("start/", entry.start, name="start"),
     path("screen/", steps.screen, name="screen"),
     path("profile/", steps.profile, name="profile"),
     path("begin/", steps.begin, name="begin"),

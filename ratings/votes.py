@@ -15,6 +15,7 @@ IDENTIFYING_PERMISSION = "studies.export_identifying"
 
 _PROFILE_FIELDS = ("age", "gender", "education", "ethnicity", "country", "device")
 _CROWD_FIELDS = ("crowd_id", "crowd_study_id", "crowd_session_id")
+_PAIRED_FIELDS = ("stimulus", "identity", "distortion_name", "distortion_level", "is_reference")
 _VOTE_FIELDS = {
     "score": "score",
     "role": "trial__role",
@@ -61,7 +62,8 @@ def vote_rows(study: Study, *, simulated: bool = False, identifying: bool = Fals
             continue  # It began after this export did.
         row = {"observer": None, "stimulus": None, **dict(zip(fields, values, strict=True))}
         if study.compares_pairs:
-            row["stimulus_b"] = stimuli[image_b]["stimulus"]
+            row |= {f"{name}_b": stimuli[image_b][name] for name in _PAIRED_FIELDS}
+            row["comparison"] = "graded" if study.method == Method.PAIR_GRADED else "forced"
         if identifying:
             row["voted_at"] = row["voted_at"].isoformat()
         yield row | stimuli[image] | observers[session]

@@ -1,6 +1,8 @@
 import secrets
 
 from django.db import models
+from django.db.models.signals import post_delete
+from django.dispatch import receiver
 from django.utils import timezone
 
 from ratings.models.profile import Profile
@@ -84,6 +86,12 @@ class Session(models.Model):
     @property
     def is_simulated(self) -> bool:
         return self.source == Source.SIMULATED
+
+
+@receiver(post_delete, sender=Session)
+def _delete_profile(instance: Session, **_: object) -> None:
+    """Deleting a study must not leave its participants' ages and ethnicities behind."""
+    Profile.objects.filter(pk=instance.profile_id).delete()
 
 
 class Invitation(models.Model):

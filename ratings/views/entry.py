@@ -8,7 +8,7 @@ from django.urls import reverse
 from django.utils.translation import get_language
 from django.utils.translation import gettext as _
 from django.views.decorators.cache import never_cache
-from django.views.decorators.http import require_POST, require_safe
+from django.views.decorators.http import require_http_methods
 
 from moslab.errors import InputError
 from ratings import admission, wording
@@ -22,9 +22,12 @@ logger = logging.getLogger(__name__)
 
 
 @never_cache
-@require_safe
+@require_http_methods(["GET", "HEAD", "POST"])
 def study_page(request: HttpRequest, slug: str) -> HttpResponse:
     study = get_object_or_404(Study, slug=slug)
+    # Only a POST starts a session, so that a link's preview in a chat uses up no place.
+    if request.method == "POST":
+        return _start(request, study)
     session = visit.session_of(request, slug)
     try:
         caller = admission.identify(study, request.GET)
@@ -34,21 +37,18 @@ def study_page(request: HttpRequest, slug: str) -> HttpResponse:
     if session and (study.recruitment == Study.Recruitment.LINK or caller.session == session):
         return _stage_page(request, session)
 
-    action = f"{reverse('ratings:start', args=[slug])}?{request.GET.urlencode()}"
+    action = request.get_full_path()
     if caller.session:
         return pages.page(request, "returning", study, action=action)
     return pages.consent(request, study, action) if study.state == Study.State.OPEN else pages.not_open(request, study)
 
 
-@never_cache
-@require_POST
-def start(request: HttpRequest, slug: str) -> HttpResponse:
-    study = get_object_or_404(Study, slug=slug)
+def _start(request: HttpRequest, study: Study) -> HttpResponse:
     if "decline" in request.POST:
         text = _("Nothing about you has been stored. You may close this page.")
         code = admission.code_for_platform(study, study.no_consent_code)
         return pages.notice(request, study, _("You have not taken part"), text, **code)
-    present = visit.session_of(request, slug)
+    present = visit.session_of(request, study.slug)
     try:
         known = admission.identify(study, request.GET).session
         if present and (study.recruitment == Study.Recruitment.LINK or known == present):
@@ -58,7 +58,7 @@ def start(request: HttpRequest, slug: str) -> HttpResponse:
             return visit.remember(request, known, "")
         # The text that is stored must be the text that was read.
         if len(nonce) < 32 or request.POST.get("consent") != pages.consent_digest(study):
-            return redirect(f"{study.get_absolute_url()}?{request.GET.urlencode()}")
+            return redirect(request.get_full_path())
         admitted = admission.admit(study, request.GET, nonce, consent=wording.consent(study), language=get_language())
     except admission.BadLinkError:
         return _bad_link(request, study)

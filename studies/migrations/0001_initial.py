@@ -59,6 +59,7 @@ class Migration(migrations.Migration):
             fields=[
                 ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
                 ('name', models.CharField(help_text='Participants see it, so do not name the conditions.', max_length=200)),
+                ('identities', models.TextField(blank=True, help_text='Rate only these people or scenes, one a line. Empty: the whole dataset.')),
                 ('slug', models.SlugField(default=studies.models.study.new_slug, editable=False, unique=True)),
                 ('state', models.CharField(choices=[('draft', 'Draft'), ('open', 'Open'), ('paused', 'Paused'), ('closed', 'Closed')], default='draft', help_text='A paused study admits nobody new, but lets people finish. A closed one takes no more votes.', max_length=10)),
                 ('revision', models.PositiveBigIntegerField(default=0, editable=False, help_text='Rises whenever the votes that count change.')),

@@ -8,7 +8,7 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.urls import reverse
 
-from studies.models.dataset import Dataset
+from studies.models.dataset import Dataset, Image
 from studies.models.methods import SCALES, Method, Scale
 
 
@@ -63,6 +63,9 @@ class Study(models.Model):
 
     name = models.CharField(max_length=200, help_text="Participants see it, so do not name the conditions.")
     dataset = models.ForeignKey(Dataset, models.PROTECT, related_name="studies")
+    identities = models.TextField(
+        blank=True, help_text="Rate only these people or scenes, one a line. Empty: the whole dataset."
+    )
     members = models.ManyToManyField(settings.AUTH_USER_MODEL, blank=True, related_name="studies")
     slug = models.SlugField(unique=True, default=new_slug, editable=False)
     state = models.CharField(
@@ -179,6 +182,16 @@ class Study(models.Model):
         Study.objects.filter(pk=self.pk).update(revision=models.F("revision") + 1)
 
     @property
+    def identity_list(self) -> list[str]:
+        return [line.strip() for line in self.identities.splitlines() if line.strip()]
+
+    @property
+    def images(self) -> models.QuerySet[Image]:
+        """The images of the chosen identities. Votes on others, from before the choice changed, still count."""
+        images = self.dataset.images.all()
+        return images.filter(identity__in=self.identity_list) if self.identity_list else images
+
+    @property
     def scale(self) -> Scale:
         return SCALES[self.method]
 
@@ -226,7 +239,11 @@ class Study(models.Model):
     def _unsuited_dataset(self) -> dict[str, str]:
         if self.dataset_id is None:
             return {}
-        images = self.dataset.images
+        images = self.images
+        if self.identity_list:
+            known = set(images.order_by().values_list("identity", flat=True).distinct())
+            if unknown := [identity for identity in self.identity_list if identity not in known]:
+                return {"identities": f"Not in the dataset: {', '.join(unknown[:10])}. Write one identity a line."}
         if (self.shows_reference or self.hidden_reference) and not images.filter(reference__isnull=False).exists():
             field = "method" if self.shows_reference else "hidden_reference"
             return {field: "No image of this dataset has a reference. Import it with a 'reference' column."}

@@ -27,8 +27,17 @@ def seeded():
     random.seed(0)
 
 
-def study_of(identities, levels, references=True, **settings):
-    return make_study(make_dataset(identities, levels, references=references, files=False), **settings)
+def study_of(scenes, levels, references=True, **settings):
+    return make_study(make_dataset(scenes, levels, references=references, files=False), **settings)
+
+
+def quick_current_trial(session):
+    """``current_trial`` at a fraction of its cost, for a test that needs it 12,000 times."""
+    (trial,) = Trial.objects.raw(
+        "SELECT * FROM trial WHERE ss_session_id = %s AND position = %s", [session.pk, session.position]
+    )
+    trial.session = session
+    return trial
 
 
 def twice_in_a_row(trials):
@@ -44,7 +53,7 @@ def test_200_overlapping_sessions_with_drop_outs_leave_540_images_within_3_votes
         trial, length = live.pop(random.randrange(len(live)))
         session = record_vote(trial, 50).session
         if session.position < length:
-            live.append((session.trials.get(position=session.position), length))
+            live.append((quick_current_trial(session), length))
 
     counts = Counter(counted_votes(study).values_list("image", flat=True))
     assert len(counts) == 540
@@ -186,3 +195,25 @@ def test_a_vote_costs_the_same_queries_however_many_are_stored():
     few, many = queries(study_of(5, 2)), queries(busy)
     assert len(few) == len(many) <= 18
     assert not any('FROM "test"' in sql for sql in many)
+
+
+def test_a_study_rates_its_chosen_identities_and_the_choice_can_change():
+    study = study_of(4, 2, identities="scene0\r\n scene1 \n")
+    assert {trial.image.identity for trial in rate(start_session(study))} == {"scene0", "scene1"}
+    study.identities, study.images_per_session = "scene0\nscene1\nscene2", 2
+    study.save()
+    assert {trial.image.identity for trial in rate(start_session(study))} >= {"scene2"}
+    assert_tallies_match_votes(study)
+
+
+def test_sessions_finish_when_their_images_are_taken_out_of_the_study():
+    study = study_of(6, 1, hidden_reference=True)
+    sessions = [start_session(study) for _ in range(4)]
+    for session in sessions:
+        current_trial(session)
+    study.identities = "scene0"
+    study.save()
+    start_session(study)
+    for session in sessions:
+        rate(session)
+        assert session.stage == "finished"

@@ -1,0 +1,101 @@
+"""Each method, from the pixels that are served to the scores: an observer who sees only those must find the blur."""
+
+import io
+
+import numpy as np
+import pytest
+from PIL import Image as Picture
+
+from moslab.subjective import AnalysisOptions, analyze
+from ratings.votes import vote_rows, votes_frame
+from studies.models import Item
+from tests.factories import make_dataset, make_study
+from tests.ratings.visitor import Visitor
+
+pytestmark = [pytest.mark.django_db, pytest.mark.filterwarnings("ignore::moslab.errors.MoslabWarning")]
+
+
+def blur_seen(visitor, url):
+    """0 for a reference, then 1 and 2."""
+    contrast = np.asarray(Picture.open(io.BytesIO(visitor.client.get(url).content))).std()
+    return int(contrast < 70) + int(contrast < 40)
+
+
+ANSWERS = {
+    "slider": lambda blur: [90 - 30 * blur],
+    "acr": lambda blur: [5 - blur],
+    "numerical": lambda blur: [10 - 5 * blur],
+    "dsis": lambda reference, blur: [5 - 2 * (blur - reference)],
+    "dscqs": lambda a, b: [90 - 30 * a, 90 - 30 * b],
+    "pair": lambda a, b: [int(b < a)],
+    "pair_graded": lambda a, b: [a - b],
+}
+
+
+def analysed(method, hidden_reference=False, **options):
+    study = make_study(make_dataset(2, 2), method=method, hidden_reference=hidden_reference)
+    for _ in range(2):
+        visitor = Visitor(study).begin()
+        visitor.rate_all(lambda trial, v=visitor: ANSWERS[method](*(blur_seen(v, url) for url in trial["images"])))
+    analysis = analyze(votes_frame(study), AnalysisOptions(screen="none", **options))
+    return analysis.scores.set_index("stimulus")["score"], analysis.higher_is_better
+
+
+@pytest.mark.parametrize(
+    ("method", "hidden_reference", "expected", "higher_is_better"),
+    [
+        ("slider", False, [60, 30], True),
+        ("acr", False, [4, 3], True),
+        ("numerical", False, [5, 0], True),
+        ("slider", True, [30, 60], False),
+        ("acr", True, [1, 2], False),
+        ("numerical", True, [5, 10], False),
+        ("dsis", False, [3, 1], True),
+        ("dscqs", False, [30, 60], False),
+        ("pair_graded", False, [0.5, -0.5], True),
+    ],
+)
+def test_scores(method, hidden_reference, expected, higher_is_better):
+    scores, direction = analysed(method, hidden_reference, difference="dmos" if hidden_reference else "none")
+    for scene in ("scene0", "scene1"):
+        assert list(scores[[f"{scene}_blur1.png", f"{scene}_blur2.png"]]) == pytest.approx(expected, abs=1e-3)
+    assert direction == higher_is_better
+
+
+def test_forced_choices_order_the_images():
+    scores, _ = analysed("pair", hidden_reference=True)
+    assert scores["scene0.png"] > scores["scene0_blur1.png"] > scores["scene0_blur2.png"]
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.parametrize("method", ["pair_graded", "dscqs"])
+def test_a_training_hint_lies_on_the_side_where_the_image_is(method, swapped):
+    study = make_study(method=method)
+    sharp, blurred = study.dataset.images.filter(identity="scene0", is_reference=False)
+    other = blurred if method == "pair_graded" else None
+    Item.objects.create(study=study, kind="training", image=sharp, image_b=other, low=2, high=3)
+    visitor = Visitor(study).begin()
+    study.sessions.get().trials.update(swapped=swapped)
+    token = visitor.setup["state"]["trials"][0]["token"]
+
+    values = [0] if other else [0, 0]
+    hint = visitor.vote({"token": token, "values": values}).json()["hint"]
+    expected = (0, 2 if swapped else -3) if other else (int(swapped), 2)
+    assert (hint["control"], hint["low"]) == expected
+    values[hint["control"]] = hint["low"]
+    assert visitor.vote({"token": token, "values": values}).json()["state"]["position"] == 1
+
+
+def test_rows_carry_attributes_and_keep_ids_and_times_for_those_who_ask():
+    study = make_study(recruitment="crowd")
+    Visitor(study, "?id=A1WORKER").begin(age=34, gender="female", country="PT").rate_all()
+    Visitor(study, "?id=A2WORKER").begin().rate_all()
+    rows = list(vote_rows(study))
+    assert len({tuple(row) for row in rows}) == 1
+    assert [rows[0][f"observer_{name}"] for name in ("age_group", "gender", "ethnicity")] == ["30s", "female", None]
+    assert {row["subject_gender"] for row in rows} == {"female", "male"}
+    assert "WORKER" not in str(rows)
+    assert not any(name.endswith("_at") for name in rows[0])
+    full = next(vote_rows(study, identifying=True))
+    assert full["crowd_id"] == "A1WORKER"
+    assert full["consented_at"] < full["voted_at"]
