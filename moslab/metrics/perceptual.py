@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from moslab.metrics import taps
+from moslab.metrics.gradients import PREWITT, SCHARR, gradient_magnitude, likeness
 from moslab.metrics.picture import Picture, shared
 from moslab.metrics.resample import auto_factor
 
@@ -15,22 +16,7 @@ _LHM = np.array([[0.2989, 0.587, 0.114], *_OPPONENTS])
 _YIQ = np.array([[0.299, 0.587, 0.114], [0.596, -0.274, -0.322], [0.211, -0.523, 0.312]])
 _XYZ = np.array([[0.4124564, 0.3575761, 0.1804375], [0.2126729, 0.7151522, 0.072175], [0.0193339, 0.119192, 0.9503041]])
 _D50 = np.array([[0.9642], [1.0], [0.8251]])
-_SCHARR = np.array([[3, 0, -3], [10, 0, -10], [3, 0, -3]]) / 16
-_PREWITT = np.array([[1, 0, -1]] * 3) / 3
 _SALIENCY_SIDE = 256
-
-
-def _alike(a: np.ndarray, b: np.ndarray, constant: float) -> np.ndarray:
-    """(2ab + C) / (a² + b² + C), in the form that is exactly 1 for equal values."""
-    return 1 - (a - b) ** 2 / (a * a + b * b + constant)
-
-
-def _filter(plane: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return cv2.filter2D(plane, -1, weights, borderType=cv2.BORDER_CONSTANT)
-
-
-def _gradient(plane: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    return np.sqrt(_filter(plane, weights) ** 2 + _filter(plane, weights.T) ** 2)
 
 
 def _mean(values: np.ndarray) -> float:
@@ -48,9 +34,9 @@ def _channels(rgb: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def vsi(reference: Picture, image: Picture) -> float:
     saliency, gradient, m, n = zip(_vsi_maps(reference), _vsi_maps(image), strict=True)
-    colour = _alike(m[0], m[1], 130) * _alike(n[0], n[1], 130)
+    colour = likeness(m[0], m[1], 130) * likeness(n[0], n[1], 130)
     real_power = np.abs(colour) ** 0.02 * np.where(colour < 0, np.cos(0.02 * np.pi), 1)
-    quality = _alike(saliency[0], saliency[1], 1.27) * _alike(gradient[0], gradient[1], 386) ** 0.4 * real_power
+    quality = likeness(saliency[0], saliency[1], 1.27) * likeness(gradient[0], gradient[1], 386) ** 0.4 * real_power
     weights = np.maximum(*saliency)
     return _mean(quality * weights) / _mean(weights) if weights.any() else _mean(quality)
 
@@ -62,7 +48,7 @@ def _vsi_maps(picture: Picture) -> tuple[np.ndarray, ...]:
     rows = cv2.transpose(taps.filter_down(cv2.transpose(_saliency(square)), taps.bilinear(_SALIENCY_SIDE, width)))
     saliency = _to_unit_range(taps.filter_down(rows, taps.bilinear(_SALIENCY_SIDE, height)))
     luminance, m, n = _channels(_small_rgb(picture), _LMN)
-    return taps.shrink(saliency, auto_factor(picture.shape)), _gradient(luminance, _SCHARR), m, n
+    return taps.shrink(saliency, auto_factor(picture.shape)), gradient_magnitude(luminance, SCHARR), m, n
 
 
 def _saliency(rgb: np.ndarray) -> np.ndarray:
@@ -96,8 +82,8 @@ def _to_unit_range(values: np.ndarray) -> np.ndarray:
 
 def mdsi(reference: Picture, image: Picture) -> float:
     (x, x_h, x_m), (y, y_h, y_m) = _channels(_small_rgb(reference), _LHM), _channels(_small_rgb(image), _LHM)
-    of_x, of_y, of_both = (_gradient(plane, _PREWITT).astype(np.float64) for plane in (x, y, (x + y) / 2))
-    gradient = _alike(of_x, of_y, 140) + (_alike(of_y, of_both, 55) - _alike(of_x, of_both, 55))
+    of_x, of_y, of_both = (gradient_magnitude(plane, PREWITT).astype(np.float64) for plane in (x, y, (x + y) / 2))
+    gradient = likeness(of_x, of_y, 140) + (likeness(of_y, of_both, 55) - likeness(of_x, of_both, 55))
     colour_loss = ((x_h - y_h) ** 2 + (x_m - y_m) ** 2) / (x_h**2 + y_h**2 + x_m**2 + y_m**2 + 550)
     combined = 0.6 * gradient + 0.4 * (1 - colour_loss.astype(np.float64))
     # The fourth root of a negative value is complex, at 45 degrees.
@@ -119,7 +105,7 @@ def haarpsi(reference: Picture, image: Picture) -> float:
     # What the logistic lacks of 1 is pooled, rather than the logistic, to keep float32 precise near the top.
     shortfall = 0.0
     for weight, (i, j) in zip(weights, pairs, strict=True):
-        local = _alike(x[i], y[i], 30) + _alike(x[j], y[j], 30)
+        local = likeness(x[i], y[i], 30) + likeness(x[j], y[j], 30)
         shortfall += _mean(weight / (1 + np.exp(local * np.float32(4.2 / 2))))
     return float(np.log(sum(map(_mean, weights)) / shortfall - 1) / 4.2) ** 2
 
@@ -151,14 +137,14 @@ def _haar_maps(picture: Picture) -> list[np.ndarray]:
 def essim(reference: Picture, image: Picture) -> float:
     (x_straight, x_diagonal), (y_straight, y_diagonal) = _edge_strengths(reference), _edge_strengths(image)
     straight = x_straight >= x_diagonal
-    return _mean(_alike(np.where(straight, x_straight, x_diagonal), np.where(straight, y_straight, y_diagonal), 2550))
+    return _mean(likeness(np.where(straight, x_straight, x_diagonal), np.where(straight, y_straight, y_diagonal), 2550))
 
 
 @shared
 def _edge_strengths(picture: Picture) -> tuple[np.ndarray, ...]:
     luma = taps.shrink(picture.luma, auto_factor(picture.shape), mirror=True).astype(np.float64)
-    diagonal = np.zeros((5, 5))
-    diagonal[[0, 1, 2], [2, 1, 0]] = np.array([3, 10, 3]) / 16
-    diagonal -= diagonal[::-1, ::-1]
-    differences = (_SCHARR.T - _SCHARR, diagonal - np.rot90(diagonal))
-    return tuple(np.sqrt(np.abs(_filter(luma, weights))) for weights in differences)
+    straight, diagonal = np.zeros((2, 5, 5))
+    straight[1, 1:4] = diagonal[[0, 1, 2], [2, 1, 0]] = np.array([3, 10, 3]) / 16
+    straight, diagonal = (half - half[::-1, ::-1] for half in (straight, diagonal))
+    differences = (straight - straight.T, diagonal - np.rot90(diagonal))
+    return tuple(np.sqrt(np.abs(cv2.filter2D(luma, -1, each, borderType=cv2.BORDER_CONSTANT))) for each in differences)
