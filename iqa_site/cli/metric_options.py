@@ -1,0 +1,71 @@
+"""The options that some metrics take, for any command that measures."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from moslab import InputError
+
+
+def _dmos(text: str, metavar: str) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Calibration-free DMOS")
+
+
+ViewingDistance = Annotated[float | None, _dmos("As a ratio: 1 where a pixel spans one arcminute.", "TAU")]
+ScreenGeometry = Annotated[
+    str | None, _dmos("Or: the eyes' distance, the screen's height in that unit, and its pixel rows.", "D,H,ROWS")
+]
+Gain = Annotated[float | None, _dmos("DMOS tends to 100 times this.", "Q")]
+Anchor = Annotated[str | None, _dmos("Or: the DMOS of one Gaussian blur, and its sigma in pixels.", "DMOS,SIGMA")]
+Specimen = Annotated[Path | None, _dmos("A sharp photograph typical of your images.", "IMAGE")]
+WadiqamModel = Annotated[Path | None, typer.Option(metavar="DIR", help="From `moslab train-wadiqam`, for wadiqam.")]
+
+
+def viewing_options(
+    viewing_distance: ViewingDistance = None,
+    screen_geometry: ScreenGeometry = None,
+    gain: Gain = None,
+    anchor: Anchor = None,
+    specimen: Specimen = None,
+) -> dict[str, Any]:
+    """``options`` for the calibration-free metrics."""
+    from moslab.metrics.calibration_free import gain_from_anchor, viewing_distance_from_screen
+
+    if screen_geometry is not None:
+        if viewing_distance is not None:
+            raise InputError("Give --viewing-distance or --screen-geometry, not both.")
+        distance, height, rows = _numbers(screen_geometry, "--screen-geometry", "60,33.6,1080")
+        viewing_distance = viewing_distance_from_screen(distance=distance, height=height, rows=rows)
+    if anchor is not None:
+        if gain is not None:
+            raise InputError("Give --gain or --anchor, not both.")
+        if viewing_distance is None:
+            raise InputError("--anchor needs --viewing-distance or --screen-geometry.")
+        dmos, sigma = _numbers(anchor, "--anchor", "80,8")
+        gain = gain_from_anchor(dmos=dmos, sigma=sigma, viewing_distance=viewing_distance)
+    given = {"viewing_distance": viewing_distance, "gain": gain, "specimen": specimen}
+    return {name: value for name, value in given.items() if value is not None}
+
+
+def metric_options(
+    viewing_distance: ViewingDistance = None,
+    screen_geometry: ScreenGeometry = None,
+    gain: Gain = None,
+    anchor: Anchor = None,
+    specimen: Specimen = None,
+    wadiqam_model: WadiqamModel = None,
+) -> dict[str, Any]:
+    """``options`` for ``measure`` and ``measure_files``."""
+    options = viewing_options(viewing_distance, screen_geometry, gain, anchor, specimen)
+    return options | ({"wadiqam_model": wadiqam_model} if wadiqam_model else {})
+
+
+def _numbers(text: str, flag: str, example: str) -> list[float]:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) != example.count(",") + 1:
+        raise InputError(f"{flag} takes {example.count(',') + 1} numbers, such as {example}, not {text!r}.")
+    return numbers
