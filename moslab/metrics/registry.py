@@ -39,6 +39,7 @@ class Metric:
     verified: str = ""
     interpretation: bool = False  # Its source gives too little to be sure that this is the same metric.
     network: bool = False
+    needs_face: bool = False  # It has no value for an image without one.
     default: bool = True  # Measured when no metrics are named.
     version: int = 1  # Raised whenever a value changes, so that stored results are computed again.
     options: tuple[str, ...] = ()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
+from iqa_site.cli.metric_options import metric_options
 from iqa_site.cli.terminal import fail, note, progress_bar
 from iqa_site.cli.vote_options import table_reading, with_options
 from moslab import InputError
@@ -23,7 +24,7 @@ class _Work(NamedTuple):
 
 
 @app.command("measure")
-@with_options(reading=table_reading)
+@with_options(reading=table_reading, options=metric_options)
 def measure(
     paths: Annotated[
         list[Path],
@@ -33,6 +34,7 @@ def measure(
         ),
     ],
     reading: dict[str, Any],
+    options: dict[str, Any],
     metrics: Annotated[
         str | None,
         typer.Option(metavar="A,B", help="Names from `moslab metrics`, or all. Default: those that need no network."),
@@ -58,10 +60,14 @@ def measure(
                 f"{paths[0]}: these metrics need a reference. Give REFERENCE IMAGE, or a reference column."
             )
         chosen = [metric for metric in chosen if metrics or metric.kind == "no-reference"]
+    for name in sorted(set(options) - {option for metric in chosen for option in metric.options}):
+        note(f"warning: none of these metrics takes a {name.replace('_', ' ')}. Name one that does with --metrics.")
     if maps and not any(metric.name in MAPPED_METRICS for metric in chosen):
         raise InputError(f"--maps needs {' or '.join(MAPPED_METRICS)} among the metrics.")
     with progress_bar() as progress:
-        result = measure_files(work.references, work.files, chosen, jobs=jobs, cache=cache, progress=progress)
+        result = measure_files(
+            work.references, work.files, chosen, jobs=jobs, options=options, cache=cache, progress=progress
+        )
     for name, cause in result.unavailable.items():
         note(f"{name} is left out: {cause}")
     for position, message in result.errors.items():

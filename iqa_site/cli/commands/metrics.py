@@ -12,14 +12,12 @@ def metrics(as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV, for s
     """List the metrics: name, kind, direction, and whether each can run here."""
     from moslab.metrics import list_metrics
 
-    rows = [("name", "kind", "direction", "least_size", "default", "runs_here")]
+    rows = [("name", "kind", "direction", "least_size", "default", "checked_against", "runs_here")]
     for metric in list_metrics():
-        cause = metric.why_unavailable()
         direction = "higher is better" if metric.higher_is_better else "lower is better"
         default = "yes" if metric.default else "no"
-        rows.append(
-            (metric.name, metric.kind, direction, str(metric.least_size), default, f"no: {cause}" if cause else "yes")
-        )
+        runs = f"no: {cause}" if (cause := metric.why_unavailable()) else "yes"
+        rows.append((metric.name, metric.kind, direction, str(metric.least_size), default, metric.verified, runs))
     if as_csv:
         csv.writer(sys.stdout, lineterminator="\n").writerows(rows)
         return
