@@ -85,15 +85,20 @@ def _fit(generator: Generator, faces: torch.Tensor, steps: int, progress: Progre
     """Returns the faces' codes."""
     device, count = generator.smoothing.device, generator.code_count
     free = _principal_components(faces).to(device).requires_grad_()
+    average = to_images(torch.from_numpy(faces.numpy().mean(0, keepdims=True)))
     optimizer = torch.optim.Adam([*generator.parameters(), free], betas=(0.9, 0.99))
     for step in range(steps):
         optimizer.param_groups[0]["lr"] = _LEARNING_RATE * min((step + 1) / _WARM_UP_STEPS, 1 - step / steps)
         rows = torch.randperm(len(faces))[:_BATCH_SIZE]
         codes = _centred(free)[rows, None] + _CODE_NOISE * torch.randn(len(rows), count, _CODE_WIDTH).to(device)
+        targets = to_images(faces[rows])
         if step % 2:
             # The model will draw its references from the first codes alone.
             codes = first_codes(codes, int(torch.randint(count // 2, count, ())))
-        loss = _pyramid_loss(generator(codes)[0] - to_images(faces[rows].to(device)))
+        else:
+            # Every search starts from the zero code, which no face has.
+            codes, targets = torch.cat([codes, torch.zeros_like(codes[:1])]), torch.cat([targets, average])
+        loss = _pyramid_loss(generator(codes)[0] - targets.to(device))
         optimizer.zero_grad()
         loss.backward()
         optimizer.step()

@@ -7,7 +7,6 @@ import torch
 from torch import nn
 from torch.nn import functional
 
-from moslab.faces.iresnet import load_iresnet
 from moslab.nr.network import full_name, make_backbone
 from moslab.nr.prior.network import Stages
 from moslab.nr.prior.options import PriorOptions
@@ -46,6 +45,10 @@ def arcface_view(images: torch.Tensor) -> torch.Tensor:
 
 
 def make_judge(options: PriorOptions, size: int, device: torch.device) -> Judge:
-    identity = load_iresnet(Path(options.identity_weights), eps=_ARCFACE_EPS) if options.identity_weights else None
+    identity = None
+    if options.identity_weights:
+        from moslab.faces.iresnet import load_iresnet
+
+        identity = load_iresnet(Path(options.identity_weights), eps=_ARCFACE_EPS)
     judge = Judge(make_backbone(full_name(options.perceptual), size), identity)
     return judge.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
