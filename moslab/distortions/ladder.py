@@ -1,37 +1,43 @@
 """Every reference at every level, as lossless files with a manifest."""
 
-import hashlib
 import os
 import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from moslab.distortions.registry import Distortion, distort, find_distortion
-from moslab.errors import InputError
+from moslab.distortions.encoders import Encoder, built_in_marker, open_marker
+from moslab.distortions.registry import find_distortion, list_distortions, plain_name
+from moslab.distortions.rungs import ACCURACY_COLUMNS, COLUMNS, RungWriter
+from moslab.distortions.watermark import DEFAULT_MESSAGE
+from moslab.errors import InputError, MoslabWarning
+from moslab.faces.selection import CROP_COLUMNS
 from moslab.io.atomic import atomic_folder
-from moslab.io.images import encode_png, read_image
+from moslab.io.columns import listed
 from moslab.io.manifest import read_manifest
+from moslab.io.names import unique_stems
 from moslab.io.tables import read_table, write_csv
+from moslab.metrics.resources import usable_cores
 from moslab.progress import Progress, silent
 
-_COLUMNS = ["filename", "reference", "distortion_name", "distortion_level", "identity"]
-_LONGEST_STEM_IN_BYTES = 180
+PRINT_SEVERITY = 2.0
+REPORT = "trade_off.html"
 _MOST_DEFAULT_JOBS = 8
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """``table`` is what ``manifest`` holds. ``errors`` has a message for each source that was left out."""
+    """``table`` is what ``manifest`` holds. ``errors`` say what was left out. There is a ``report`` with a decoder."""
 
     manifest: Path
     table: pd.DataFrame
     errors: list[str]
+    report: Path | None = None
 
 
 def make_ladder(
@@ -39,59 +45,109 @@ def make_ladder(
     out: str | os.PathLike[str],
     steps: Mapping[str, Sequence[float] | None],
     *,
+    encoders: Mapping[str, Encoder] | None = None,
+    message: str = DEFAULT_MESSAGE,
+    print_severity: float = PRINT_SEVERITY,
+    reading: Mapping[str, Any] | None = None,
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> Ladder:
     """Write ``references/``, a folder of PNGs for each distortion, and ``manifest.csv`` into ``out``.
 
-    ``folder`` may also be a manifest, whose identities, split and attributes carry over. ``steps`` maps a
-    distortion's name to its levels, or to None for its default ones. An image's pixels depend on the seed, its
-    name and its level, and not on ``jobs`` or on the other images.
+    ``folder`` may also be a manifest, whose identities, split and attributes carry over; ``reading`` holds options
+    for ``read_manifest``. ``steps`` maps a distortion's name to its levels, or to None for its default ones. Each
+    of ``encoders`` is a further distortion, at strengths of 0.6 to 1.4 unless ``steps`` gives others. ``message``
+    is the built-in watermark's. Bit accuracy is measured clean and after ``print_scan`` at ``print_severity``.
+    An image's pixels depend on the seed, its name and its level, and not on ``jobs`` or on the other images.
     """
-    rungs = _rungs(steps)
+    encoders = {encoder_name(name): encoder for name, encoder in (encoders or {}).items()}
+    levels = ladder_levels(steps, encoders)
+    find_distortion("print_scan").checked(print_severity)
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is at least 1, not {jobs}.")
     out = Path(out)
-    manifest = read_manifest(folder)
+    manifest = read_manifest(folder, **(reading or {}))
     sources = _outside(manifest.files, Path(folder), out)
-    _refuse_foreign_files(out, {"references", *(distortion.name for distortion, _ in rungs)})
-    stems = _unique_stems([manifest.table["filename"][row] for row in sources])
+    _refuse_foreign_files(out, {"references", *levels})
+    names = [manifest.table["filename"][row] for row in sources]
+    covers = {name: manifest.files[row] for name, row in zip(names, sources, strict=True)}
+    markers = {name: open_marker(encoder, covers) for name, encoder in encoders.items()}
+    if "watermark" in levels:
+        markers["watermark"] = built_in_marker(message)
+    # What was measured on a source is not true of its distorted copies.
+    measured = {*ACCURACY_COLUMNS, *(CROP_COLUMNS if "nearest_identity" in manifest.table else ())}
     carried = [name for name in ("identity", "split", *manifest.attributes) if name in manifest.table]
-    rows: list[dict[str, str]] = []
+    known = manifest.table[[name for name in carried if name not in measured]]
+    rows: list[dict[str, object]] = []
     errors: list[str] = []
+    resized_for: set[str] = set()
     with atomic_folder(out) as draft:
-        pool = ThreadPoolExecutor(jobs or min(os.cpu_count() or 1, _MOST_DEFAULT_JOBS))
+        writer = RungWriter(draft, levels, markers, seed, print_severity)
+        pool = ThreadPoolExecutor(jobs or min(usable_cores(), _MOST_DEFAULT_JOBS))
         try:
-            work = [
-                pool.submit(_write_rungs, manifest.files[row], stem, rungs, seed, draft)
-                for row, stem in zip(sources, stems, strict=True)
-            ]
-            for done, (row, future) in enumerate(zip(sources, work, strict=True), start=1):
-                try:
-                    rows += [made | manifest.table.loc[row, carried].to_dict() for made in future.result()]
-                except InputError as error:
-                    errors.append(str(error))
-                progress("Distorting", done, len(work))
+            work = pool.map(writer.write, names, [manifest.files[row] for row in sources], unique_stems(names))
+            for done, (row, written) in enumerate(zip(sources, work, strict=True), start=1):
+                rows += [made | known.loc[row].to_dict() for made in written.rows]
+                errors += written.errors
+                resized_for.update(written.resized_for)
+                progress("Distorting", done, len(sources))
         finally:
             pool.shutdown(cancel_futures=True)
         if not rows:
             raise InputError(f"No image of {folder} could be used. {errors[0]}")
         table = pd.DataFrame(rows)
         write_csv(table, draft / "manifest.csv")
-    return Ladder(out / "manifest.csv", table, errors)
+        if decoded := ACCURACY_COLUMNS[0] in table:
+            _write_report(table, draft, print_severity, jobs, progress)
+    if not decoded:
+        (out / REPORT).unlink(missing_ok=True)
+    if resized_for:
+        note = f"The images of {listed(sorted(resized_for))} differ in size from their covers, so their references"
+        warnings.warn(f"{note} are the covers at that size.", MoslabWarning, stacklevel=2)
+    return Ladder(out / "manifest.csv", table, errors, out / REPORT if decoded else None)
 
 
-def _rungs(steps: Mapping[str, Sequence[float] | None]) -> list[tuple[Distortion, float]]:
-    rungs = []
-    for name, levels in steps.items():
-        distortion = find_distortion(name)
-        rungs += [
-            (distortion, distortion.checked(x)) for x in (distortion.default_levels if levels is None else levels)
-        ]
-    if not rungs:
+def encoder_name(name: str) -> str:
+    plain = plain_name(name)
+    if not re.fullmatch(r"[a-z0-9][a-z0-9_]{0,39}", plain):
+        raise InputError(f"An encoder's name is up to 40 letters, digits and underscores, not {name!r}.")
+    if plain in ("references", *(distortion.name for distortion in list_distortions())):
+        raise InputError(f"The name {plain!r} is taken. Give the encoder another.")
+    return plain
+
+
+def ladder_levels(steps: Mapping[str, Sequence[float] | None], encoders: Iterable[str] = ()) -> dict[str, list[float]]:
+    """The checked levels of each distortion and encoder, each level once."""
+    encoders = list(encoders)
+    named = {plain_name(name) for name in steps}
+    levels: dict[str, list[float]] = {}
+    for name, wanted in (*steps.items(), *((name, None) for name in encoders if name not in named)):
+        distortion = find_distortion(name, encoders)
+        for level in map(distortion.checked, distortion.default_levels if wanted is None else wanted):
+            if level not in levels.setdefault(distortion.name, []):
+                levels[distortion.name].append(level)
+    if not levels:
         raise InputError("Name at least one distortion and level, such as blur:1,2,4.")
-    return list(dict.fromkeys(rungs))
+    return levels
+
+
+def _write_report(table: pd.DataFrame, folder: Path, severity: float, jobs: int | None, progress: Progress) -> None:
+    from moslab.metrics import get_metric, measure_files
+    from moslab.report.trade_off import write_trade_off
+
+    decoded = table.dropna(subset=ACCURACY_COLUMNS)
+    pairs = ([folder / name for name in decoded[column]] for column in ("reference", "filename"))
+    with warnings.catch_warnings(action="ignore", category=MoslabWarning):
+        values = measure_files(*pairs, ["ms_ssim", "ssim"], jobs=jobs, cache=False, progress=progress).values
+    metric = get_metric("ms_ssim" if values["ms_ssim"].notna().all() else "ssim")
+    label = metric.name.upper().replace("_", "-")
+    notices = [
+        f"Nobody has rated these images yet, so {label} stands in for perceived quality. "
+        "With their scores, `moslab trade-off` draws this again.",
+        f"The print and scan is simulated, at severity {severity:g}.",
+    ]
+    write_trade_off(folder / REPORT, decoded, values[metric.name], label=label, notices=notices)
 
 
 def _outside(files: list[Path], folder: Path, out: Path) -> list[int]:
@@ -110,60 +166,14 @@ def _refuse_foreign_files(out: Path, folders: set[str]) -> None:
     """An earlier ladder may be replaced; the user's own files, or a manifest that has gained scores, may not."""
     if out.exists() and not out.is_dir():
         raise InputError(f"{out} is a file. Name a folder for the ladder.")
-    listed: set[Path] = set()
+    earlier: set[Path] = set()
     if (manifest := out / "manifest.csv").exists():
         table = read_table(manifest)
-        if list(table.columns[: len(_COLUMNS)]) != _COLUMNS or {"mos", "dmos"} & set(map(str.lower, table.columns)):
+        if list(table.columns[: len(COLUMNS)]) != COLUMNS or {"mos", "dmos"} & set(map(str.lower, table.columns)):
             raise InputError(f"{manifest} holds more than a ladder and would be replaced. Choose another folder.")
-        listed = {out / name for name in (*table["filename"], *table["reference"])}
+        earlier = {out / name for name in (*table["filename"], *table["reference"])}
     for name in sorted(folders):
         for file in (out / name, *(out / name).rglob("[!.]*")):
             # A folder of a distortion that the last ladder did not use is in no manifest, but its names tell.
-            if file.is_file() and file not in listed and not re.fullmatch(rf".+_{name}_[0-9.]+\.png", file.name):
+            if file.is_file() and file not in earlier and not re.fullmatch(rf".+_{name}_[0-9.]+\.png", file.name):
                 raise InputError(f"{file} is not part of an earlier ladder and would be lost. Choose another folder.")
-
-
-def _unique_stems(names: list[str]) -> list[str]:
-    """File names for the outputs that differ even where letter case does not count."""
-    stems, taken = [], set()
-    for name in names:
-        path = PurePosixPath(name.replace("\\", "/"))
-        parts = [] if path.is_absolute() else [part for part in path.parent.parts if part != ".."]
-        base = re.sub(r"[^\w.-]+", "_", unicodedata.normalize("NFC", "_".join([*parts, path.stem])))
-        base = base.encode()[-_LONGEST_STEM_IN_BYTES:].decode(errors="ignore").lstrip(".-") or "image"
-        stem, copy = base, 1
-        while stem.casefold() in taken:
-            copy += 1
-            stem = f"{base}_{copy}"
-        taken.add(stem.casefold())
-        stems.append(stem)
-    return stems
-
-
-def _write_rungs(
-    source: Path, stem: str, rungs: list[tuple[Distortion, float]], seed: int, out: Path
-) -> list[dict[str, str]]:
-    pixels = read_image(source)
-    written: list[Path] = []
-
-    def save(name: str, image: np.ndarray) -> str:
-        (out / name).parent.mkdir(exist_ok=True)
-        (out / name).write_bytes(encode_png(image))
-        written.append(out / name)
-        return name
-
-    reference = save(f"references/{stem}.png", pixels)
-    rows = []
-    for distortion, level in rungs:
-        # The level is not in the seed: the rungs of one ladder differ in strength only, not in noise pattern or hue.
-        own_seed = int.from_bytes(hashlib.sha256(f"{seed}/{stem}/{distortion.name}".encode()).digest()[:8])
-        try:
-            distorted = distort(pixels, distortion.name, level, seed=own_seed)
-        except InputError as error:
-            for file in written:
-                file.unlink()
-            raise InputError(f"{source}: {error}") from None
-        text = np.format_float_positional(level, trim="-")
-        name = save(f"{distortion.name}/{stem}_{distortion.name}_{text}.png", distorted)
-        rows.append(dict(zip(_COLUMNS, (name, reference, distortion.name, text, stem), strict=True)))
-    return rows

@@ -9,7 +9,7 @@ from PIL import Image
 from moslab.errors import InputError
 
 
-def _rounded(pixels: np.ndarray) -> np.ndarray:
+def rounded(pixels: np.ndarray) -> np.ndarray:
     return np.rint(pixels).clip(0, 255).astype(np.uint8)
 
 
@@ -26,11 +26,11 @@ def blur(pixels: np.ndarray, sigma: float, _: np.random.Generator) -> np.ndarray
     import cv2
 
     # In floats: OpenCV's 8-bit path rounds the kernel's weights and cuts its tails short.
-    return _rounded(cv2.GaussianBlur(pixels.astype(np.float32), (0, 0), sigma, borderType=cv2.BORDER_REFLECT))
+    return rounded(cv2.GaussianBlur(pixels.astype(np.float32), (0, 0), sigma, borderType=cv2.BORDER_REFLECT))
 
 
 def noise(pixels: np.ndarray, sigma: float, generator: np.random.Generator) -> np.ndarray:
-    return _rounded(pixels + np.float32(sigma) * generator.standard_normal(pixels.shape, dtype=np.float32))
+    return rounded(pixels + np.float32(sigma) * generator.standard_normal(pixels.shape, dtype=np.float32))
 
 
 def jpeg(pixels: np.ndarray, quality: float, _: np.random.Generator) -> np.ndarray:
@@ -60,4 +60,4 @@ def colour_shift(pixels: np.ndarray, delta_e: float, generator: np.random.Genera
     lab = rgb2lab(pixels.astype(np.float32) / 255) + shift
     # Beyond this yellow, Z would be negative.
     lab[..., 2] = np.minimum(lab[..., 2], (lab[..., 0] + 16) / 116 * 200 - 1e-3)
-    return _rounded(xyz2rgb(lab2xyz(lab)) * 255)
+    return rounded(xyz2rgb(lab2xyz(lab)) * 255)

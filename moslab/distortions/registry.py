@@ -5,8 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from moslab.distortions import plain
+from moslab.distortions import plain, printing, watermark
 from moslab.errors import InputError
+
+STRENGTHS = (0.6, 0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.3, 1.4)
+_STRENGTH_LIMITS = (0.01, 10)
 
 
 @dataclass(frozen=True)
@@ -14,7 +17,8 @@ class Distortion:
     """``level`` says what a level measures. ``default_levels`` run from mild to severe."""
 
     name: str
-    apply: Callable[[np.ndarray, float, np.random.Generator], np.ndarray]
+    # None for an encoder of the user's, which needs more than the pixels.
+    apply: Callable[[np.ndarray, float, np.random.Generator], np.ndarray] | None
     level: str
     default_levels: tuple[float, ...]
     limits: tuple[float, float]
@@ -38,18 +42,33 @@ _DISTORTIONS = (
     Distortion("webp", plain.webp, "libwebp's quality", (70, 40, 20, 8, 0), (0, 100), whole_levels=True),
     Distortion("rescale", plain.rescale, "the factor down and up again", (1.5, 2, 3, 5, 8), (1, 100)),
     Distortion("colour_shift", plain.colour_shift, "the cast in CIELAB units", (3, 6, 10, 16, 24), (0.1, 100)),
+    Distortion("print_scan", printing.print_scan, "the severity", (0.5, 1, 2, 3, 4), (0.1, 6)),
+    Distortion("watermark", watermark.watermark, "the strength", STRENGTHS, _STRENGTH_LIMITS),
 )
-_SPELLINGS = {"jpg": "jpeg", "jp2k": "jpeg2000", "jp2": "jpeg2000", "color_shift": "colour_shift"}
+_SPELLINGS = {
+    "print_and_scan": "print_scan",
+    "printscan": "print_scan",
+    "scale": "rescale",
+    "jpg": "jpeg",
+    "jp2k": "jpeg2000",
+    "jp2": "jpeg2000",
+    "color_shift": "colour_shift",
+}
 
 
 def list_distortions() -> list[Distortion]:
     return list(_DISTORTIONS)
 
 
-def find_distortion(name: str) -> Distortion:
-    known = {distortion.name: distortion for distortion in _DISTORTIONS}
+def plain_name(name: str) -> str:
     key = name.strip().lower().replace("-", "_")
-    key = _SPELLINGS.get(key, key)
+    return _SPELLINGS.get(key, key)
+
+
+def find_distortion(name: str, encoders: Iterable[str] = ()) -> Distortion:
+    known = {distortion.name: distortion for distortion in _DISTORTIONS}
+    known |= {own: Distortion(own, None, "the strength", STRENGTHS, _STRENGTH_LIMITS) for own in encoders}
+    key = plain_name(name)
     if key not in known:
         raise InputError(f"There is no distortion called {name!r}. Choose from: {', '.join(known)}.")
     return known[key]
@@ -60,15 +79,17 @@ def distort(pixels: np.ndarray, name: str, level: float, *, seed: int = 0) -> np
     if pixels.dtype != np.uint8 or pixels.ndim != 3 or pixels.shape[2] != 3 or not pixels.size:
         raise InputError(f"Give uint8 pixels, height x width x 3, not {pixels.dtype} of shape {pixels.shape}.")
     distortion = find_distortion(name)
+    assert distortion.apply
     return distortion.apply(pixels, distortion.checked(level), np.random.default_rng(seed))
 
 
-def parse_steps(texts: Iterable[str]) -> dict[str, list[float]]:
+def parse_steps(texts: Iterable[str], *, encoders: Iterable[str] = ()) -> dict[str, list[float]]:
     """``["blur:1,2", "jpeg"]`` as ``make_ladder`` takes it. A name may come more than once."""
+    encoders = [plain_name(name) for name in encoders]
     steps: dict[str, list[float]] = {}
     for text in texts:
         name, colon, levels = text.partition(":")
-        distortion = find_distortion(name)
+        distortion = find_distortion(name, encoders)
         try:
             wanted = [float(level) for level in levels.split(",")] if colon else distortion.default_levels
         except ValueError:

@@ -1,0 +1,34 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from iqa_site.cli.terminal import fail
+from moslab import InputError
+
+app = typer.Typer()
+
+
+@app.command("read-watermark")
+def read_watermark(sources: Annotated[list[Path], typer.Argument(help="Images, or folders of them.")]) -> None:
+    """Print CSV: whether each image carries the built-in watermark, and its message."""
+    import pandas as pd
+
+    from moslab import distortions
+    from moslab.io.images import find_images, read_image
+    from moslab.io.tables import write_csv
+
+    rows, errors = [], []
+    for file in (file for source in sources for file in (find_images(source) if source.is_dir() else [source])):
+        try:
+            message = distortions.read_watermark(read_image(file))
+        except InputError as error:
+            errors.append(str(error))
+        else:
+            rows.append((str(file), "false" if message is None else "true", message or ""))
+    if not rows:
+        fail("\n".join(errors) or "There are no images there.")
+    write_csv(pd.DataFrame(rows, columns=["filename", "found", "message"]), sys.stdout)
+    if errors:
+        fail("\n".join(errors))

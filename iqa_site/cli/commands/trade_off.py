@@ -1,0 +1,35 @@
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from iqa_site.cli.terminal import note
+from iqa_site.cli.vote_options import table_reading, with_options
+
+app = typer.Typer()
+
+
+@app.command("trade-off")
+@with_options(reading=table_reading)
+def trade_off(
+    manifest: Annotated[Path, typer.Argument(help="The manifest of a ladder that was made with a decoder.")],
+    out: Annotated[Path, typer.Option(help="The HTML file to write.")],
+    reading: dict[str, Any],
+    scores: Annotated[
+        Path | None, typer.Option(help="Scores from `analyze`, `predict` or the site. Default: the manifest's own.")
+    ] = None,
+    lower_is_better: Annotated[bool, typer.Option("--lower-is-better", help="The scores are a DMOS.")] = False,
+) -> None:
+    """Plot a watermark's bit accuracy against its scores, and print the means for each strength as CSV."""
+    from moslab.distortions.scores import scores_for
+    from moslab.io.manifest import read_manifest
+    from moslab.io.tables import write_csv
+    from moslab.report.trade_off import trade_off_table, write_trade_off
+
+    ladder = read_manifest(manifest, missing_ok=True, **reading)
+    quality, label = scores_for(ladder, scores)
+    higher_is_better = not (lower_is_better or label == "DMOS")
+    write_trade_off(out, ladder.table, quality, label=label, higher_is_better=higher_is_better)
+    write_csv(trade_off_table(ladder.table, quality), sys.stdout)
+    note(f"Wrote {out}")

@@ -1,0 +1,48 @@
+"""A simulated print and scan. It is modelled on no particular printer, and the scan is aligned with the original."""
+
+import numpy as np
+
+from moslab.distortions.plain import jpeg, rounded
+
+# The share of red, green and blue (columns) that cyan, magenta and yellow ink (rows) take away.
+_INKS = np.array([[0.86, 0.10, 0.04], [0.10, 0.82, 0.12], [0.04, 0.08, 0.84]], dtype=np.float32)
+_SCREEN_ANGLES = (15, 75, 0)
+_SCREEN_PERIOD = 3.7
+
+
+def print_scan(pixels: np.ndarray, severity: float, generator: np.random.Generator) -> np.ndarray:
+    """Impure inks, dot gain, halftone screens and paper; then skew, soft optics, uneven light, noise and JPEG."""
+    import cv2
+
+    height, width = pixels.shape[:2]
+
+    def noise(*shape: int) -> np.ndarray:
+        return generator.standard_normal(shape, dtype=np.float32)
+
+    def smooth_field(channels: int) -> np.ndarray:
+        return cv2.resize(noise(3, 3, channels), (width, height), interpolation=cv2.INTER_CUBIC).reshape(
+            height, width, channels
+        )
+
+    ink = 1 - pixels / np.float32(255)
+    ink += 0.1 * severity * ink * (1 - ink)
+    y, x = np.indices((height, width), dtype=np.float32)
+    for channel, degrees in enumerate(_SCREEN_ANGLES):
+        wave = 2 * np.pi / _SCREEN_PERIOD * np.exp(1j * np.radians(degrees))
+        along, across, phase = float(wave.real), float(wave.imag), float(generator.uniform(0, 2 * np.pi))
+        screen = np.cos(along * x + across * y + phase) + np.cos(along * y - across * x)
+        # Dots show most in the middle tones, and not at all on bare paper or under solid ink.
+        ink[..., channel] += 0.1 * severity * ink[..., channel] * (1 - ink[..., channel]) * screen
+    ink += min(1, severity / 2) * (ink @ _INKS - ink)
+    paper, solid = 1 - 0.025 * severity, 0.04 * severity
+    grain = cv2.GaussianBlur(noise(height, width), (0, 0), 1.2)[..., None]
+    printed = (solid + (paper - solid) * (1 - ink.clip(0, 1))) * (1 + 0.05 * severity * grain)
+
+    skew = cv2.getRotationMatrix2D(
+        (width / 2, height / 2), np.degrees(0.5 * severity * generator.uniform(-1, 1) / max(height, width)), 1
+    )
+    skew[:, 2] += 0.25 * severity * generator.uniform(-1, 1, 2)
+    scan = cv2.warpAffine(printed, skew, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+    scan = cv2.GaussianBlur(scan, (0, 0), 0.35 + 0.3 * severity, borderType=cv2.BORDER_REFLECT)
+    scan *= 1 + 0.01 * severity * (smooth_field(1) + noise(3))
+    return jpeg(rounded(255 * scan + 1.5 * severity * noise(height, width, 3)), 90, generator)

@@ -1,0 +1,275 @@
+"""A folder of photos becomes aligned crops, a manifest and a contact sheet."""
+
+import hashlib
+import os
+import shutil
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+import pandas as pd
+
+from moslab.errors import InputError, MoslabWarning, UnavailableError
+from moslab.faces.selection import CROP_COLUMNS, SAME_PERSON, select_faces
+from moslab.faces.subjects import read_subjects
+from moslab.io.atomic import atomic_folder
+from moslab.io.columns import find_column, listed
+from moslab.io.documents import read_json, write_json
+from moslab.io.manifest import read_manifest
+from moslab.io.names import unique_stems
+from moslab.io.tables import write_csv
+from moslab.metrics.resources import usable_cores
+from moslab.progress import Progress, silent
+from moslab.weights.local import find_weights, fingerprint
+
+MIN_SIZE = 200
+MOST_PHOTOS = 100_000
+DETECTIONS = "detections.json"
+_FORMAT, _VERSION = "set of face detections", 1
+_TABLES = ("manifest.csv", "references.csv")
+_PHOTOS_A_PROCESS = 12  # Fewer do not repay its start.
+
+Photo = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Curation:
+    """``table`` is what ``manifest`` holds. ``errors`` name the unreadable photos, and ``notes`` what else to know."""
+
+    manifest: Path
+    table: pd.DataFrame
+    errors: list[str]
+    notes: list[str]
+
+
+def curate_faces(
+    folder: str | os.PathLike[str],
+    out: str | os.PathLike[str],
+    *,
+    min_size: int = MIN_SIZE,
+    size: int = 512,
+    same_person: float = SAME_PERSON,
+    strike: Iterable[str] = (),
+    attributes: str | os.PathLike[str] | None = None,
+    subset: int | None = None,
+    balance: Sequence[str] = (),
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Progress = silent,
+) -> Curation:
+    """Write ``faces/``, ``manifest.csv`` (a row a face), ``references.csv`` (a row a person) and a contact sheet.
+
+    ``folder`` may also be a manifest, whose identities and attributes carry over; ``attributes`` is a table of
+    further ones. ``strike`` names crops to leave out. ``subset`` people are marked to be rated, evenly over the
+    ``balance`` attributes. A second run into the same ``out`` searches only new and changed photos.
+    """
+    from moslab.faces.sheet import write_sheet
+
+    _check_options(min_size, size, same_person, subset, balance, jobs)
+    out = Path(out)
+    earlier = _earlier_run(out)
+    files, subjects = _sources(Path(folder), out, attributes, rerun=bool(earlier))
+    if balance and subjects.columns.empty:
+        raise InputError(f"Nothing is known of the people's {listed(balance)}. Give a table of their attributes.")
+    for name in balance:
+        find_column(subjects.columns, name, attributes or folder)
+    settings = {"min_size": min_size, "size": size}
+    known = earlier["photos"] if earlier and earlier["settings"] == settings else []
+    with atomic_folder(out) as draft:
+        photos = _crop_all(files, known, out, draft, min_size, size, jobs, progress)
+        errors = [photo["error"] for photo in photos if photo["error"]]
+        notes = _attach_subjects(photos, subjects) + _notes(photos, min_size, size)
+        faces = [face for photo in photos for face in photo["faces"]]
+        if not faces:
+            raise InputError(" ".join([f"No face of {min_size} pixels or more is in {folder}.", *notes, *errors[:1]]))
+        struck = _struck(strike, faces)
+        kept = [face for face in faces if face["filename"] not in struck]
+        table = select_faces(kept, same_person=same_person, subset=subset, balance=balance, seed=seed)
+        write_csv(table, draft / "manifest.csv")
+        write_csv(references(table), draft / "references.csv")
+        write_sheet(draft, faces, table, notes + errors)
+        if struck or (out / "struck").exists():
+            (draft / "struck").mkdir()
+        for name in struck:
+            (draft / name).rename(draft / "struck" / PurePosixPath(name).name)
+        written = {name: _digest(draft / name) for name in _TABLES}
+        document = {"format": _FORMAT, "format_version": _VERSION, "settings": settings, "written": written}
+        write_json(document | {"photos": photos}, draft / DETECTIONS)
+    for note in notes:
+        warnings.warn(note, MoslabWarning, stacklevel=2)
+    return Curation(out / "manifest.csv", table, errors, notes)
+
+
+def references(table: pd.DataFrame, *, duplicates: bool = False) -> pd.DataFrame:
+    """A manifest's people, with only what is true of them, as a source for ladders and datasets."""
+    return table[duplicates | (table["duplicate"] == "false")].drop(columns=list(CROP_COLUMNS))
+
+
+def read_faces(path: Path) -> list[dict[str, Any]]:
+    """The faces in a ``detections.json``, as ``select_faces`` takes them."""
+    return [face for photo in read_json(path, kind=_FORMAT, version=_VERSION)["photos"] for face in photo["faces"]]
+
+
+def why_unavailable() -> str | None:
+    try:
+        fingerprint("faces")
+    except UnavailableError as error:
+        return f"Faces cannot be found: {error}"
+    return None
+
+
+def _check_options(
+    min_size: int, size: int, same_person: float, subset: int | None, balance: Sequence[str], jobs: int | None
+) -> None:
+    for what, value, low, high in (
+        ("The least size of a face", min_size, 40, 10_000),
+        ("The size of a crop", size, 32, 4096),
+        ("The distance within which faces are one person", same_person, 0.01, 1),
+        ("The subset", 1 if subset is None else subset, 1, MOST_PHOTOS),
+        ("The number of jobs", 1 if jobs is None else jobs, 1, 1024),
+    ):
+        if not low <= value <= high:
+            raise InputError(f"{what} is from {low} to {high}, not {value}.")
+    if balance and subset is None:
+        raise InputError("Balancing needs the size of the subset. Say how many people are to be rated.")
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _earlier_run(out: Path) -> dict[str, Any] | None:
+    """An earlier run may be replaced; the user's own files, and tables that they have edited, may not."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Name a folder for the faces.")
+    earlier = read_json(out / DETECTIONS, kind=_FORMAT, version=_VERSION) if (out / DETECTIONS).exists() else None
+    for name in _TABLES:
+        if (out / name).exists() and (not earlier or _digest(out / name) != earlier["written"][name]):
+            raise InputError(f"{out / name} holds work that would be replaced. Move it, or choose another folder.")
+    photos = earlier["photos"] if earlier else []
+    crops = {PurePosixPath(face["filename"]).name for photo in photos for face in photo["faces"]}
+    for folder in (out / "faces", out / "struck"):
+        for file in [folder] if folder.is_file() else folder.rglob("[!.]*"):
+            if file.name not in crops:
+                raise InputError(f"{file} is not from an earlier run and would be lost. Choose another folder.")
+    return earlier
+
+
+def _sources(
+    folder: Path, out: Path, attributes: str | os.PathLike[str] | None, *, rerun: bool
+) -> tuple[dict[str, Path], pd.DataFrame]:
+    """Each photo by its name, and what is known of the person in it."""
+    manifest = read_manifest(folder)
+    inside = [file.resolve().is_relative_to(out.resolve()) for file in manifest.files]
+    if all(inside) or (any(inside) and not rerun):
+        raise InputError(f"{out} holds the photos. Write the faces to a folder of their own.")
+    files = {
+        name: file
+        for name, file, is_output in zip(manifest.table["filename"], manifest.files, inside, strict=True)
+        if not is_output
+    }
+    if len(files) > MOST_PHOTOS:
+        raise InputError(f"{folder} has {len(files):,} photos, and the limit is {MOST_PHOTOS:,}. Divide them up.")
+    carried = [name for name in ("identity", *manifest.attributes) if name in manifest.columns]
+    subjects = manifest.table.drop_duplicates("filename").set_index("filename")[carried]
+    if attributes is not None:
+        given = read_subjects(Path(attributes), list(files))
+        given = given.rename(columns=lambda name: "identity" if name.lower() == "identity" else name)
+        subjects = subjects.drop(columns=given.columns, errors="ignore").join(given)
+    return files, subjects.astype(object).fillna("")
+
+
+def _crop_all(
+    files: dict[str, Path],
+    known: list[Photo],
+    out: Path,
+    draft: Path,
+    min_size: int,
+    size: int,
+    jobs: int | None,
+    progress: Progress,
+) -> list[Photo]:
+    from joblib import Parallel, delayed
+
+    from moslab.faces.crops import crop_photo
+
+    if cause := why_unavailable():
+        raise UnavailableError(cause)
+    weights = find_weights("face_landmarks"), find_weights("face_embedder")
+    (draft / "faces").mkdir()
+    earlier = {(photo["source"], photo["stem"], photo["sha256"]): photo for photo in known if not photo["error"]}
+    photos: list[Photo] = []
+    fresh: list[Photo] = []
+    for (source, file), stem in zip(files.items(), unique_stems(files), strict=True):
+        progress("Reading", len(photos), len(files))
+        digest = _digest(file) if os.access(file, os.R_OK) else ""
+        photo = earlier.get((source, stem, digest))
+        if photo is None or not all(_copy_crop(face["filename"], out, draft) for face in photo["faces"]):
+            photo = {"source": source, "stem": stem, "sha256": digest}
+            fresh.append(photo)
+        photos.append(photo)
+
+    # Processes, because dlib holds the interpreter's lock.
+    processes = max(1, min(jobs or min(usable_cores(), len(fresh) // _PHOTOS_A_PROCESS), len(fresh)))
+    work = (delayed(crop_photo)(files[photo["source"]], *weights, min_size, size) for photo in fresh)
+    results = Parallel(processes, return_as="generator", batch_size=1)(work)
+    try:
+        for done, (photo, cropped) in enumerate(zip(fresh, results, strict=True), start=1):
+            photo.update(faces=[], too_small=cropped.too_small, error=cropped.error)
+            for number, (face, png) in enumerate(zip(cropped.faces, cropped.pngs, strict=True), start=1):
+                # No stem has a plus sign, so a second face cannot take another photo's name.
+                filename = f"faces/{photo['stem']}{f'+{number}' if number > 1 else ''}.png"
+                (draft / filename).write_bytes(png)
+                photo["faces"].append({"filename": filename, "source": photo["source"], **face})
+            progress("Finding faces", done, len(fresh))
+    finally:
+        with warnings.catch_warnings(action="ignore"):
+            results.close()
+    return photos
+
+
+def _copy_crop(filename: str, out: Path, draft: Path) -> bool:
+    name = PurePosixPath(filename).name
+    for folder in ("faces", "struck"):
+        if (out / folder / name).is_file():
+            shutil.copyfile(out / folder / name, draft / "faces" / name)
+            return filename == f"faces/{name}"
+    return False
+
+
+def _attach_subjects(photos: list[Photo], subjects: pd.DataFrame) -> list[str]:
+    for photo in photos:
+        for face in photo["faces"]:
+            face["subject"] = subjects.loc[photo["source"]].to_dict()
+    crowded = [photo["source"] for photo in photos if len(photo["faces"]) > 1 and subjects.loc[photo["source"]].any()]
+    if not crowded:
+        return []
+    return [f"What is known of a photo's subject is left out while it keeps several faces: {listed(crowded)}."]
+
+
+def _notes(photos: list[Photo], min_size: int, size: int) -> list[str]:
+    from moslab.faces.geometry import CROP_IN_EYE_DISTANCES, WIDTH_IN_EYE_DISTANCES
+
+    notes = []
+    if empty := [photo["source"] for photo in photos if not (photo["faces"] or photo["too_small"] or photo["error"])]:
+        notes.append(f"No face was found in {len(empty)} of the photos: {listed(empty)}.")
+    if small := {photo["source"]: max(photo["too_small"]) for photo in photos if photo["too_small"]}:
+        notes.append(
+            f"Faces under {min_size} pixels wide (up to {max(small.values())}) were passed over in {listed(small)}. "
+            "Lower the least size (--min-size) to keep them."
+        )
+    sharp = round(size * WIDTH_IN_EYE_DISTANCES / CROP_IN_EYE_DISTANCES)
+    if enlarged := sum(face["face_width"] < sharp for photo in photos for face in photo["faces"]):
+        notes.append(f"{enlarged} of the faces are under {sharp} pixels wide, so their crops are enlarged and soft.")
+    return notes
+
+
+def _struck(names: Iterable[str], faces: list[dict[str, Any]]) -> set[str]:
+    crops = {PurePosixPath(face["filename"]).stem: face["filename"] for face in faces}
+    stems = [PurePosixPath(name.replace("\\", "/")).name.removesuffix(".png") for name in names]
+    if unknown := [stem for stem in stems if stem not in crops]:
+        raise InputError(f"There is no crop called {listed(unknown)} to strike out. Use the contact sheet's names.")
+    return {crops[stem] for stem in stems}
