@@ -166,8 +166,12 @@ def _fit_channel(
                 yy += strips[3, at]
                 xy += strips[4, at]
             spread_x, spread_y, together = xx - sx * sx / area, yy - sy * sy / area, xy - sx * sy / area
+            x_varies, y_varies = spread_x > 1e-15 + 1e-13 * xx, spread_y > 1e-15 + 1e-13 * yy
             gain = 0.0
-            if spread_x > 1e-15 + 1e-13 * xx and spread_y > 1e-15 + 1e-13 * yy and together > 0:
-                gain = together / spread_x
+            if x_varies and y_varies:
+                gain = max(together, 0.0) / spread_x
+            elif not x_varies and not y_varies and xx > 1e-10:
+                # A perfect ramp has a constant band. The authors count it as lost, even from an identical image.
+                gain = max(xy, 0.0) / xx
             signal[row * columns + column] = gain * gain * multipliers[row, column]
             error[row * columns + column] = max(spread_y - gain * together, 0.0) / area

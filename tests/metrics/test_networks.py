@@ -89,14 +89,11 @@ def test_dists_equals_piq(install, monkeypatch):
     whole.features = backbone("vgg", install)
     monkeypatch.setattr(piq.perceptual, "vgg16", lambda **_: whole)
     monkeypatch.setattr(torch.hub, "load_state_dict_from_url", lambda *_, **__: torch.load(find_weights("dists_head")))
-    head = torch.load(find_weights("dists_head"))
-    # The authors divide by the weights' sum. piq does not, since its own copy of them sums to 1.
-    total = float((head["alpha"].sum() + head["beta"].sum()).detach())
     peer = piq.DISTS()
     for x in (photo(16, 19), photo(265, 271)):
         y = noisy(blurred(x, 1.5), 10)
         with torch.no_grad():
-            expected = 1 - (1 - float(peer(tensor(x), tensor(y)))) / total
+            expected = float(peer(tensor(x), tensor(y)))
         assert expected > 1e-3
         assert measure(x, y, "dists")["dists"] == pytest.approx(expected, abs=5e-6)
     assert measure(photo(40, 40), photo(40, 40), "dists")["dists"] == 0

@@ -13,7 +13,7 @@ METRICS = (
         least_size=72,
         paper="Sheikh and Bovik 2006",
         conventions="Y8; steerable pyramid, 4 levels, 2 orientations; noise variance 0.4; over 1 if contrast rose; "
-        "a flat reference gives 1 for a flat image and 0 for any other",
+        "a perfect ramp that is kept counts as kept; a flat reference gives 1 for a flat image and 0 for any other",
         verified="published values",
     ),
     Metric(
