@@ -49,7 +49,8 @@ def time_moslab(table, steps, out):
         # The last validation image is read just before the first training image.
         if stage == "Reading validation images":
             times.clear()
-        times.append(time.perf_counter())
+        if stage != "Refitting":
+            times.append(time.perf_counter())
 
     run = train(table, out, steps=steps, device="cpu", progress=watch)["training"]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)

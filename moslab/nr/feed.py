@@ -6,7 +6,7 @@ some images once, and keeps enough crops of each for several visits. Images stay
 
 import os
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
@@ -75,20 +75,20 @@ class Feed:
         return np.array(rows), np.stack([image[visit::_VISITS] for image in crops])
 
     def fixed_crops(
-        self, rows: Sequence[int], most: int, progress: Progress
-    ) -> dict[int, tuple[np.ndarray, np.ndarray]]:
-        """The same crops every time, with their weights, for each readable row."""
+        self, rows: Sequence[int], most: int, stage: str, progress: Progress
+    ) -> Iterator[tuple[int, tuple[np.ndarray, np.ndarray]]]:
+        """Each readable row with the same crops every time, and their weights."""
 
         def cut(row: int) -> tuple[np.ndarray, np.ndarray] | None:
             canvas = self._canvas(row, keep=False)
             return canvas.fixed_crops(most) if canvas else None
 
-        found = {}
-        for done, (row, crops) in enumerate(zip(rows, self._readers.map(cut, rows), strict=True), start=1):
-            if crops is not None:
-                found[row] = crops
-            progress("Reading validation images", done, len(rows))
-        return found
+        for start in range(0, len(rows), _MOST_READERS):
+            some = rows[start : start + _MOST_READERS]
+            for row, crops in zip(some, list(self._readers.map(cut, some)), strict=True):
+                if crops is not None:
+                    yield row, crops
+            progress(stage, start + len(some), len(rows))
 
     def _generator(self, *key: int) -> np.random.Generator:
         return np.random.default_rng([self._seed, *key])

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ from moslab.errors import InputError, UnavailableError
 from moslab.nr.checkpoint import Run, Tensors, load_checkpoint, save_checkpoint
 from moslab.nr.feed import Feed
 from moslab.nr.labels import Labels
+from moslab.nr.network import Network
 from moslab.nr.recipe import Recipe
+from moslab.nr.refit import refit
 from moslab.nr.scale import near_range
 from moslab.nr.small_maps import speed_up_small_maps
 from moslab.progress import Progress
@@ -32,6 +35,8 @@ _VALIDATION_IMAGES, _VALIDATION_CROPS = 128, 8
 _TOLERATED_RISE = 1.25
 _PATIENCE = 5
 _SECONDS_BETWEEN_CHECKPOINTS = 30.0
+_REFIT_SHARE, _MOST_REFIT_SECONDS = 0.15, 120
+_REFIT_CROPS_A_STEP, _MOST_REFIT_CROPS, _REFIT_CROPS_AN_IMAGE = 24, 12_000, (12, 32)
 
 
 def choose_device(name: str | None) -> torch.device:
@@ -68,6 +73,7 @@ class Trainer:
         self.network = network.to(device, memory_format=torch.channels_last)  # type: ignore[call-overload]
         speed_up_small_maps(network)
         self.run = Run()
+        self.refitted_on = 0
         self.validation: dict[int, tuple[np.ndarray, np.ndarray]] = {}
         self._labels, self._feed, self._recipe, self._device = labels, feed, recipe, device
         self._bfloat16 = has_bfloat16(device)
@@ -87,15 +93,16 @@ class Trainer:
         run = self.run
         for point in run.history:
             on_loss(dict(point))
-        self.validation = self._feed.fixed_crops(self._validation_rows(), _VALIDATION_CROPS, progress)
+        rows = self._validation_rows()
+        self.validation = dict(self._feed.fixed_crops(rows, _VALIDATION_CROPS, "Reading validation images", progress))
         self._feed.batch(run.step, progress)
         saved, losses = time.monotonic(), []
         started = saved - run.seconds
-        share = reported = self._recipe.share_done(run.step, run.seconds)
+        share = reported = self._share_done()
         while share < 1 and not self.stopped_early:
             losses.append(self._step(share))
             run.step, run.seconds = run.step + 1, time.monotonic() - started
-            share = self._recipe.share_done(run.step, run.seconds)
+            share = self._share_done()
             is_check = share == 1 or (
                 int(share * _CHECKS) > run.checks and run.step >= _LEAST_STEPS_BETWEEN_CHECKS * (run.checks + 1)
             )
@@ -113,6 +120,10 @@ class Trainer:
             progress("Training", 1 if is_over else share, 1)
         if self._best:
             self.network.load_state_dict(self._best)
+        if isinstance(self.network, Network):
+            self._refit(self.network, started, progress)
+            run.seconds = time.monotonic() - started
+        run.unreadable |= {str(row): message for row, message in self._feed.unreadable.copy().items()}
 
     def validate(self) -> np.ndarray:
         """The score of each image in ``validation``."""
@@ -124,6 +135,26 @@ class Trainer:
         images = np.split(scores, np.cumsum([len(part) for part in weights])[:-1])
         means = np.array([image @ part for image, part in zip(images, weights, strict=True)])
         return near_range(means, self._labels.scores.min(), self._labels.scores.max())
+
+    def _share_done(self) -> float:
+        """Of whichever budget runs out first. Some of the time is kept for the refit."""
+        seconds = 60 * (self._recipe.minutes or math.inf)
+        if isinstance(self.network, Network):
+            seconds -= min(_REFIT_SHARE * seconds, _MOST_REFIT_SECONDS)
+        return min(1.0, max(self.run.step / (self._recipe.steps or math.inf), self.run.seconds / seconds))
+
+    def _refit(self, network: Network, started: float, progress: Progress) -> None:
+        """On human labels first, and at a cost in proportion to the steps before it."""
+        labels, recipe = self._labels, self._recipe
+        rows = np.random.default_rng(recipe.seed).permutation(np.flatnonzero(~labels.is_validation))
+        budget = min(_REFIT_CROPS_A_STEP * self.run.step, _MOST_REFIT_CROPS)
+        fewest, most = _REFIT_CROPS_AN_IMAGE
+        rows = rows[labels.is_pseudo[rows].argsort(kind="stable")][: budget // fewest]
+        images = self._feed.fixed_crops(rows.tolist(), min(budget // len(rows), most), "Refitting", progress)
+        deadline = started + 60 * (recipe.minutes or math.inf)
+        weights = np.where(labels.is_pseudo, recipe.pseudo_weight, 1.0)
+        in_time = takewhile(lambda _: time.monotonic() < deadline, images)
+        self.refitted_on = refit(network, ((*crops, labels.scores[row], weights[row]) for row, crops in in_time))
 
     def _validation_rows(self) -> list[int]:
         labels = self._labels

@@ -23,6 +23,8 @@ class Network(nn.Module):
 
     centre: torch.Tensor
     spread: torch.Tensor
+    correction: torch.Tensor
+    is_early: torch.Tensor
     pixel_mean: torch.Tensor
     pixel_spread: torch.Tensor
 
@@ -37,11 +39,22 @@ class Network(nn.Module):
         self.register_buffer("spread", torch.tensor(float(spread)))
         channels = backbone.feature_info.channels()
         width = sum(channels) + sum(channels[:_TEXTURE_STAGES])
+        early = sum(channels[:_TEXTURE_STAGES])
+        is_early = torch.tensor([True] * early + [False] * (sum(channels) - early) + [True] * early)
+        self.register_buffer("is_early", is_early, persistent=False)
+        self.register_buffer("correction", torch.zeros(width))
         self.head = nn.Sequential(
             nn.BatchNorm1d(width), nn.Linear(width, _HIDDEN_UNITS), nn.GELU(), nn.Linear(_HIDDEN_UNITS, 1)
         )
 
     def forward(self, crops: torch.Tensor) -> torch.Tensor:
+        return self.score(self.features(crops))
+
+    def score(self, features: torch.Tensor) -> torch.Tensor:
+        with torch.autocast(features.device.type, enabled=False):
+            return self.head(features)[:, 0] * self.spread + self.centre + (features * self.correction).sum(1)
+
+    def features(self, crops: torch.Tensor) -> torch.Tensor:
         stages = self.backbone(((crops.float() - self.pixel_mean) / self.pixel_spread).permute(0, 3, 1, 2))
         with torch.autocast(crops.device.type, enabled=False):
             maps = [(stage if self._channels_come_last else stage.permute(0, 2, 3, 1)).float() for stage in stages]
@@ -50,7 +63,7 @@ class Network(nn.Module):
                 ((stage - mean[:, None, None]).square().mean((1, 2)) + 1e-3).log()
                 for stage, mean in zip(maps[:_TEXTURE_STAGES], means, strict=False)
             ]
-            return self.head(torch.cat(means + textures, dim=1))[:, 0] * self.spread + self.centre
+            return torch.cat(means + textures, dim=1)
 
 
 def full_name(backbone: str) -> str:

@@ -42,10 +42,6 @@ class Recipe:
             if not is_valid:
                 raise InputError(f"The {name.replace('_', ' ')} must be {wanted}, not {getattr(self, name)}.")
 
-    def share_done(self, step: int, seconds: float) -> float:
-        """Of whichever budget runs out first."""
-        return min(1.0, max(step / (self.steps or math.inf), seconds / 60 / (self.minutes or math.inf)))
-
     def default_steps(self, images: int) -> int:
         fewest, most = _DEFAULT_STEPS
         return min(max(fewest, _DEFAULT_EPOCHS * images // self.batch_size), most)

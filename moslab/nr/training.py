@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from moslab.nr.loop import Trainer
     from moslab.nr.prior.design import Design
 
-_PIXELS_TO_PREDICT_FROM = 2**18
+_PIXELS_TO_PREDICT_FROM = 2**19
 _LEAST_CROPS_TO_PREDICT_FROM = 16
 _PMOS_FACE_DEFAULTS: dict[str, Any] = {
     "backbone": defaults.DEFAULT_BACKBONE,
@@ -210,6 +210,7 @@ def _describe(trainer: "Trainer", labels: Labels, recipe: Recipe, higher_is_bett
             "steps": run.step,
             "seconds": round(run.seconds, 2),
             "kept_step": run.best_step,
+            "refitted_on": trainer.refitted_on,
             "stopped_early": trainer.stopped_early,
             "history": run.history,
         },

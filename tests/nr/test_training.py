@@ -119,6 +119,7 @@ def test_training_stops_and_keeps_earlier_weights_when_validation_worsens(scored
     monkeypatch.setattr(loop, "_LEAST_STEPS_BETWEEN_CHECKS", 1)
     labels = read_labels(scored, seed=0)
     contrary = scored.assign(score=np.where(labels.is_validation, 6 - scored.score, scored.score))
+    monkeypatch.setattr(loop, "refit", lambda network, images: 0)
     description = train(contrary, tmp_path, steps=100, **tiny)
     run = description["training"]
     assert run["stopped_early"]
@@ -128,9 +129,23 @@ def test_training_stops_and_keeps_earlier_weights_when_validation_worsens(scored
     assert np.mean(errors**2) == pytest.approx(kept["validation_loss"], rel=0.1)
 
 
-def test_validation_labels_reach_no_gradient(scored, tiny, tmp_path):
+def test_the_refit_brings_the_saved_model_closer_to_the_labels(scored, tiny, tmp_path, monkeypatch):
+    def error():
+        description = train(scored, tmp_path, steps=15, **tiny)
+        fitted = scored[scored.identity.isin(description["split"]["train"])]
+        errors = load_model(tmp_path).predict(fitted.path) - fitted.score
+        return description["training"]["refitted_on"], errors.abs().mean(), errors.mean()
+
+    images, refitted, bias = error()
+    monkeypatch.setattr(loop, "refit", lambda network, images: 0)
+    assert images == 28
+    assert abs(bias) < 0.1
+    assert refitted < error()[1] / 2
+
+
+def test_validation_labels_reach_no_fitted_weight(scored, tiny, tmp_path):
     changed = scored.assign(score=scored.score + 9 * read_labels(scored, seed=0).is_validation)
-    assert len({weights_of(train(table, tmp_path, steps=3, **tiny)) for table in (scored, changed)}) == 1
+    assert len({weights_of(train(table, tmp_path, steps=15, **tiny)) for table in (scored, changed)}) == 1
 
 
 def test_validation_identities_are_rated_and_the_same_without_pseudo_labels(scored):
