@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from moslab.errors import UnavailableError
-from moslab.metrics import list_metrics, measure_files
+from moslab.faces import biometric_metrics
+from moslab.metrics import get_metric, measure_files
 from moslab.progress import Progress, silent
 
 __all__ = ["measure_baselines"]
@@ -15,10 +16,9 @@ _BASELINES = ("niqe", "piqe", "brisque")
 
 
 def measure_baselines(files: Sequence[Path], *, progress: Progress = silent) -> tuple[pd.DataFrame, list[str]]:
-    """NIQE, PIQE and BRISQUE of each file, and a note for each of them that cannot run here."""
-    chosen = [metric for metric in list_metrics() if metric.name in _BASELINES]
-    if not chosen:
-        return pd.DataFrame(index=range(len(files))), []
+    """NIQE, PIQE and BRISQUE (on faces also MagFace and SER-FIQ, given their weights), and notes on what is absent."""
+    on_faces = [name for name in biometric_metrics(files) if get_metric(name).kind == "no-reference"]
+    chosen = [*_BASELINES, *on_faces]
     try:
         measured = measure_files(
             [None] * len(files), files, chosen, progress=lambda _, done, total: progress("Baselines", done, total)

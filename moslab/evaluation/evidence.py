@@ -8,15 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from moslab.evaluation.breakdown import errors_by_level
 from moslab.evaluation.logistic import Floats, fit_logistic
 from moslab.evaluation.resampling import LEAST_IDENTITIES, Bootstrap, bootstrap
 from moslab.evaluation.statistics import agreement, spearman
 
 __all__ = ["Evidence", "weigh_evidence"]
-
-_MOST_LEVELS = 30
-_LEAST_IMAGES_A_LEVEL = 2
-_BINS = 4
 
 
 @dataclass
@@ -124,7 +121,7 @@ def weigh_evidence(
         figures[name]["intervals"] = {
             statistic: list(resampled.interval(name, statistic)[1:]) for statistic in ("srcc", "plcc", "rmse", "mae")
         }
-    errors = _errors_by_level(table, next(iter(scored.values())), y, by, seed)
+    errors = errors_by_level(table, next(iter(scored.values())), y, by, seed)
     return Evidence(y, scored, list(ranked_by), fitted_on is None, resampled, errors, figures)
 
 
@@ -133,39 +130,3 @@ def direction(values: ArrayLike, truth: ArrayLike) -> int:
     x, y = np.asarray(values, dtype=float), np.asarray(truth, dtype=float)
     both = ~np.isnan(x) & ~np.isnan(y)
     return -1 if spearman(x[both], y[both]) < 0 else 1
-
-
-def _levels(column: pd.Series) -> pd.Series | None:
-    """Numbers with many values are binned. A column that names nearly every image apart is no factor."""
-    text = column.astype(object).where(column.notna(), "").astype(str).reset_index(drop=True)
-    numbers = pd.to_numeric(text, errors="coerce").replace([np.inf, -np.inf], np.nan)
-    is_code = str(column.name).lower().endswith(("name", "_id", "type"))
-    if not is_code and numbers.nunique() > 10 and (numbers.notna() | (text == "")).all():
-        bins = pd.qcut(numbers, _BINS, duplicates="drop", labels=False)
-        ends = numbers.groupby(bins).agg(["min", "max"])
-        names = {level: f"{low:.4g} to {high:.4g}" for level, low, high in ends.itertuples()}
-        return (
-            bins.map(names)
-            .fillna("not given")
-            .astype(pd.CategoricalDtype([*dict.fromkeys(names.values()), "not given"]))
-        )
-    if (text == "").all() or text.nunique() > min(_MOST_LEVELS, len(text) / _LEAST_IMAGES_A_LEVEL):
-        return None
-    in_order = text[numbers.fillna(np.inf).to_frame("n").assign(t=text).sort_values(["n", "t"]).index]
-    return text.replace("", "not given").astype(pd.CategoricalDtype(in_order.replace("", "not given").unique()))
-
-
-def _errors_by_level(table: pd.DataFrame, predicted: Floats, y: Floats, by: Sequence[str], seed: int) -> pd.DataFrame:
-    identities = table["identity"].to_numpy()
-    rows = []
-    for factor in dict.fromkeys(by):
-        levels = _levels(table[factor]) if factor in table else None
-        if levels is None:
-            continue
-        for level, at in levels.groupby(levels, observed=True).indices.items():
-            resampled = bootstrap({"": predicted[at]}, y[at], identities[at], seed=seed)
-            rmse = resampled.interval("", "rmse")
-            bias = float(np.mean(predicted[at] - y[at]))
-            rows.append((factor, level, len(at), resampled.identities, spearman(predicted[at], y[at]), bias, *rmse))
-    columns = ["factor", "level", "n", "identities", "srcc", "bias", "rmse", "rmse_low", "rmse_high"]
-    return pd.DataFrame(rows, columns=columns)

@@ -27,7 +27,7 @@ class Estimate(NamedTuple):
 
 
 class Bootstrap:
-    """``srcc``, ``plcc``, ``rmse`` and ``mae`` of each predictor, all on the same resamples. ``bootstrap`` makes one."""
+    """``srcc``, ``plcc``, ``rmse`` and ``mae`` of each predictor, all on the same resamples."""
 
     def __init__(
         self, predictors: dict[str, tuple[Floats, Floats]], truth: Floats, codes: np.ndarray, counts: np.ndarray

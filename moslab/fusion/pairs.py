@@ -72,6 +72,10 @@ def require_computable(fusion: Fusion) -> dict[str, Metric]:
         raise InputError(
             f"moslab does not compute {listed(foreign)}, which this fusion needs. Give a table that has them."
         )
+    if any(metric.name == "wadiqam" for metric in metrics.values()):
+        raise InputError(
+            "This fusion uses wadiqam, whose networks it does not keep. Fit one without it to score pairs."
+        )
     for column, metric in metrics.items():
         if cause := metric.why_unavailable():
             raise UnavailableError(f"This fusion needs {column}, which cannot run: {cause}")

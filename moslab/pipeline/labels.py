@@ -130,7 +130,7 @@ def _with_descriptions(votes: pd.DataFrame, described: pd.DataFrame) -> pd.DataF
     added = {}
     for name, column in described.items():
         if name not in votes:
-            added[name] = votes["stimulus"].astype(str).map(column).fillna("")
+            added[name] = column.reindex(votes["stimulus"].astype(str), fill_value="").to_numpy()
             if "stimulus_b" in votes:
-                added[f"{name}_b"] = votes["stimulus_b"].astype(str).map(column).fillna("")
+                added[f"{name}_b"] = column.reindex(votes["stimulus_b"].astype(str), fill_value="").to_numpy()
     return votes.assign(**added)

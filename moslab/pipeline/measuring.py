@@ -6,13 +6,19 @@ import numpy as np
 import pandas as pd
 
 from moslab.errors import InputError, UnavailableError
+from moslab.faces import biometric_metrics
 from moslab.fusion.features import known_metric, numbers
 from moslab.io.attributes import match_names
 from moslab.io.columns import listed
 from moslab.io.manifest import Manifest
-from moslab.metrics import measure_files
+from moslab.metrics import Metric, get_metric, measure_files
 from moslab.metrics.registry import expand
+from moslab.pipeline.labels import Labels
+from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress
+
+_WADIQAM = "wadiqam"
+_SETS = ("default", "all")
 
 
 class MetricTable:
@@ -24,14 +30,21 @@ class MetricTable:
         self.notes: list[str] = []
         self.has_reference = np.array([reference is not None for reference in manifest.references])
         known = pd.DataFrame(index=range(len(manifest.files))) if given is None else _aligned(given, manifest)
-        wanted = list(names or list(known) or ["default"])
-        # A set of metrics stands for those that compare with the reference; any other has to be named.
-        chosen = [
-            metric.name
-            for name in wanted
-            for metric in expand([name])
-            if metric.kind == "full-reference" or (names and name not in ("default", "all"))
-        ]
+        self._learns_wadiqam = any(
+            metric.name == _WADIQAM for name in names or () if name not in _SETS for metric in expand([name])
+        )
+        # A table's WaDIQaM may have learnt the very scores that it would be judged on.
+        known = known.drop(columns=_WADIQAM, errors="ignore")
+        if names:
+            # A set stands for those of its metrics that compare with the reference; any other has to be named.
+            chosen = [
+                metric.name for name in names for metric in expand([name]) if name not in _SETS or _compares(metric)
+            ]
+        elif given is not None:
+            chosen = [name for name in known if _compares(get_metric(name))]
+        else:
+            on_faces = map(get_metric, biometric_metrics(list(filter(None, dict.fromkeys(manifest.references)))))
+            chosen = [metric.name for metric in (*expand("default"), *on_faces) if _compares(metric)]
         if not chosen:
             raise InputError("The table of metrics has no full-reference metric. Measure some, or name others to fuse.")
         self.values = known.reindex(columns=list(dict.fromkeys(chosen))).astype(float)
@@ -39,7 +52,7 @@ class MetricTable:
 
     def fill(self, rows: np.ndarray, names: Sequence[str], stage: str, progress: Progress) -> None:
         """Measure what is still empty among these rows and metrics."""
-        empty = self.values.loc[rows & self.has_reference, list(names)].isna()
+        empty = self.values.loc[rows & self.has_reference, [name for name in names if name != _WADIQAM]].isna()
         positions, names = empty.index[empty.any(axis="columns")], empty.columns[empty.any()].tolist()
         if not names:
             return
@@ -60,6 +73,34 @@ class MetricTable:
             self.notes += [f"{name} cannot run: {cause}" for name, cause in measured.unavailable.items()]
             unusable = [name for name in measured.unavailable if self.values[name].isna().all()]
             self.values = self.values.drop(columns=unusable)
+
+    def learn_wadiqam(self, labels: Labels, options: PipelineOptions, progress: Progress) -> None:
+        """Each value comes from a network that learnt nothing of that image's identity, nor of any test identity."""
+        if not self._learns_wadiqam:
+            return
+        from moslab.metrics.wadiqam import out_of_fold_scores
+
+        manifest = self._manifest
+        identities = manifest.table["identity"]
+        rows = [row for row in np.flatnonzero(self.has_reference) if row not in self.errors]
+        self.values.loc[rows, _WADIQAM] = out_of_fold_scores(
+            [manifest.references[row] for row in rows],
+            [manifest.files[row] for row in rows],
+            np.where(identities.isin(labels.split.train), labels.scores, np.nan)[rows],
+            identities.iloc[rows],
+            higher_is_better=labels.higher_is_better,
+            minutes=options.wadiqam_minutes,
+            seed=options.seed,
+            progress=progress,
+        )
+        self.notes.append(
+            "wadiqam was trained on the training identities, fold by fold, which may flatter the cross-validation "
+            "but not the test. Its networks are not kept, so a fusion that uses it cannot score new pairs."
+        )
+
+
+def _compares(metric: Metric) -> bool:
+    return metric.kind == "full-reference" and metric.name != _WADIQAM
 
 
 def _aligned(given: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """Training the no-reference model on human and pseudo labels, and weighing it on the test identities."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +15,7 @@ from moslab.errors import InputError
 from moslab.evaluation.baselines import measure_baselines
 from moslab.evaluation.evidence import Evidence, weigh_evidence
 from moslab.evaluation.logistic import Floats
-from moslab.io.documents import write_json
 from moslab.io.manifest import Manifest
-from moslab.nr.description import DESCRIPTION_FILE
 from moslab.pipeline.labels import Labels
 from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress
@@ -50,6 +49,20 @@ class NetworkRun:
         return summary
 
 
+def check_network(options: PipelineOptions, weights: str | os.PathLike[str] | None, device: str | None) -> None:
+    """Now, and not after an hour of measuring."""
+    for file in filter(None, (weights, options.generator)):
+        if not Path(file).is_file():
+            raise InputError(f"{os.fspath(file)}: there is no such file of weights.")
+    if options.backbone or device:
+        from moslab.nr.loop import choose_device
+        from moslab.nr.network import full_name
+
+        choose_device(device)
+        if options.backbone:
+            full_name(options.backbone)
+
+
 def run_network(
     manifest: Manifest,
     labels: Labels,
@@ -73,7 +86,7 @@ def run_network(
     tested = np.flatnonzero(held_out & rated)
     files = [manifest.files[row] for row in tested]
 
-    settings = (
+    settings: dict[str, Any] = (
         options.of_the_network() | machine | {"higher_is_better": labels.higher_is_better, "checkpoint": checkpoint}
     )
     description = nr.train(table, folder, on_loss=on_loss, progress=progress, **settings)
@@ -98,13 +111,10 @@ def run_network(
         evidence.compare(best, claim="Training a network", against=f"{best}, the best of {', '.join(evidence.metrics)}")
     if _WITHOUT in predictions:
         evidence.compare(_WITHOUT, claim="Adding pseudo-labels", against="the same network without pseudo-labels")
-    description["split"]["test"] = labels.split.test
-    description["figures"]["test"] = evidence.figures()
-    description["scale"]["label"] = labels.measure
+    description = nr.record_test(folder, evidence.figures(), labels.split.test)
     errors = {int(tested[position]): message for position, message in predicted.errors.items()}
     for message in description["data"]["unreadable"]:
         errors |= {int(row): message for row, path in table.path.items() if str(path) in message}
-    write_json(description, folder / DESCRIPTION_FILE)
     return NetworkRun(description, evidence, notes + absent, errors)
 
 

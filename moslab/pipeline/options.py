@@ -7,9 +7,11 @@ from moslab.errors import InputError
 from moslab.fusion.choices import check_choices
 from moslab.metrics.registry import expand
 from moslab.nr import recipe as network
+from moslab.nr.description import ARCHITECTURES
 
 _TYPES: dict[str, tuple[Any, str]] = {
     "minutes": (int | float | None, "a number"),
+    "wadiqam_minutes": (int | float | None, "a number"),
     "steps": (int | None, "a whole number"),
     "seed": (int, "a whole number"),
     "test_share": (float, "a number between 0 and 1"),
@@ -48,6 +50,8 @@ class PipelineOptions:
 
     #: The candidates for the fusion. None is every default full-reference metric, or those of a ``metrics_table``.
     metrics: tuple[str, ...] | None = None
+    #: For training WaDIQaM, which is a candidate only if ``metrics`` names it.
+    wadiqam_minutes: float | None = None
     recipe: str = "search"
     regressor: str | None = None
 
@@ -73,6 +77,10 @@ class PipelineOptions:
             raise InputError(f"test_share must be a number between 0 and 1, not {self.test_share!r}.")
         if self.compare_without_pseudo and not self.train:
             raise InputError("Networks with and without pseudo-labels cannot be compared when none is trained.")
+        if self.train and (self.architecture == "generative_prior") != (self.generator is not None):
+            raise InputError("The architecture generative_prior needs a generator, and no other takes one.")
+        if self.architecture not in (None, *ARCHITECTURES):
+            raise InputError(f"architecture cannot be {self.architecture!r}. Choose from: {', '.join(ARCHITECTURES)}.")
         check_choices(self.recipe, self.regressor, self.seed)
         network.Recipe(**{name: self.of_the_network().get(name, default) for name, default in _RECIPE.items()})
         object.__setattr__(self, "metrics", _metric_names(self.metrics))

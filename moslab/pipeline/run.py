@@ -24,7 +24,7 @@ from moslab.io.manifest import Manifest, read_manifest
 from moslab.io.tables import write_csv
 from moslab.pipeline.labels import Labels, from_manifest, from_votes
 from moslab.pipeline.measuring import MetricTable
-from moslab.pipeline.network import NetworkRun, run_network
+from moslab.pipeline.network import NetworkRun, check_network, run_network
 from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress, silent
 from moslab.provenance import package_versions
@@ -66,9 +66,11 @@ def run_pipeline(
     labels = (
         from_manifest(manifest, options) if votes is None else from_votes(manifest, votes, analysis, options, progress)
     )
+    if options.train:
+        check_network(options, weights, device)
     metrics = MetricTable(manifest, options.metrics, metrics_table)
     by = ["distortion_name", "distortion_level", *manifest.attributes]
-    by = [column for column in by if column not in metric_columns(by)]
+    by = [column for column in by if column not in metric_columns(by) and not column.startswith("bit_accuracy")]
 
     with atomic_folder(out) as draft:
         notes = list(labels.notes)
@@ -140,6 +142,7 @@ def _fuse(
         raise NothingToFuse("No image has a reference, which full-reference metrics need.")
     rated = ~np.isnan(labels.scores)
     metrics.fill(rated, list(metrics.values), "Measuring rated images", progress)
+    metrics.learn_wadiqam(labels, options, progress)
     run = run_fusion(
         manifest.table,
         metrics.values,

@@ -33,6 +33,10 @@ def evidence_section(evidence: Evidence, title: str, *, label: str = "score", no
     else:
         blocks.append(Notice(f"{basis} That is too few identities to tell how it does on others."))
     blocks += [Text(note) for note in notes]
+    if "brisque" in evidence.metrics:
+        blocks.append(
+            Text("BRISQUE was trained on the LIVE database, so on LIVE's images its figures are not held out.")
+        )
     blocks += [_plot(evidence, title, label), Table(_figures(evidence), _caption(evidence))]
     if len(evidence.errors):
         caption = "Errors by distortion and attribute. The bias is the mean of predicted minus human score."
@@ -82,9 +86,9 @@ def _errors(errors: pd.DataFrame) -> pd.DataFrame:
     return _without_empty_columns(shown.assign(**{"RMSE interval": spans}))
 
 
-@plot_style()  # type: ignore[operator]
+@plot_style()
 def _plot(evidence: Evidence, title: str, label: str) -> Plot:
-    figure = Figure()
+    figure = Figure(figsize=(7.5, 3.3))
     scatter, ranking = figure.subplots(1, 2)
     truth, predicted = evidence.truth, evidence.predictions[evidence.subject]
     crowded = len(truth) > 500

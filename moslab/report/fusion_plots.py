@@ -40,7 +40,9 @@ def metric_scatters(learnt: Learnt, label: str) -> Plot:
             axes = figure.add_subplot(down, across, number + 1)
             finite = np.isfinite(sample.values[name]).to_numpy()
             x, y = sample.values[name].to_numpy()[finite], sample.scores[finite]
-            axes.plot(x, y, ".", ms=3, alpha=0.35 if len(x) > 100 else 0.8, mew=0, rasterized=True)
+            axes.plot(
+                x, y, ".", ms=3 if len(x) > 100 else 5, alpha=0.35 if len(x) > 100 else 0.8, mew=0, rasterized=True
+            )
             if len(np.unique(x)) >= 10:
                 with np.errstate(divide="ignore", invalid="ignore"):
                     trend = lowess(y, x, frac=max(0.3, 8 / len(x)), it=1, xvals=np.quantile(x, np.linspace(0, 1, 40)))

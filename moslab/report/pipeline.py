@@ -9,6 +9,7 @@ import pandas as pd
 from moslab.fusion.run import FusionRun
 from moslab.report.evidence import evidence_section
 from moslab.report.fusion import fusion_sections, results_section, split_section
+from moslab.report.nr import training_section
 from moslab.report.page import Section, Table, write_report
 from moslab.report.votes import vote_sections
 
@@ -38,6 +39,7 @@ def write_pipeline_report(
         sections.append(Section("Images that failed", [Table(pd.DataFrame(summary["errors"]))]))
     if network:
         sections.append(evidence_section(network.evidence, "The network on the test identities", label=labels.measure))
+        sections.append(training_section(network.description))
     if fusion and pseudo_mos is not None:
         sections += fusion_sections(fusion, pseudo_mos)
     if labels.analysis:

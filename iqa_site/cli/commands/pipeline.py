@@ -3,7 +3,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from iqa_site.cli.commands.train import network_options
 from iqa_site.cli.fusion_options import Out, Recipe, Regressor, Seed, TestShare, print_summary
+from iqa_site.cli.prior_options import prior_options
 from iqa_site.cli.terminal import fail, note, progress_bar
 from iqa_site.cli.vote_options import analysis_options, vote_reading, with_options
 from moslab import InputError
@@ -21,13 +23,15 @@ def _network(text: str, *names: str, metavar: str | None = None) -> Any:
 
 
 @app.command("pipeline")
-@with_options(reading=vote_reading, analysis=analysis_options)
+@with_options(reading=vote_reading, analysis=analysis_options, network=network_options, prior=prior_options)
 def pipeline(
     manifest: Annotated[
         Path, typer.Argument(help="The images, their references and, without --ratings, their scores.")
     ],
     reading: dict[str, Any],
     analysis: "AnalysisOptions",
+    network: dict[str, Any],
+    prior: dict[str, Any],
     out: Out,
     ratings: Annotated[
         Path | None, typer.Option(metavar="VOTES", help="Votes on the images. The reading options then apply to these.")
@@ -41,6 +45,9 @@ def pipeline(
     metrics_table: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The output of `moslab measure`, to use in place of measuring.")
     ] = None,
+    wadiqam_minutes: Annotated[
+        float | None, typer.Option(metavar="M", help="For its training, if --metrics names wadiqam. Default: 10.")
+    ] = None,
     recipe: Recipe = "search",
     regressor: Regressor = None,
     train: Annotated[bool, _network("--no-train stops after the fusion and the pseudo-MOS.")] = True,
@@ -49,13 +56,7 @@ def pipeline(
     compare_without_pseudo: Annotated[
         bool, _network("Also train on the human scores alone, and compare.", "--compare-without-pseudo")
     ] = False,
-    backbone: Annotated[str | None, _network("Any of timm's. Default: ResNet-18.", metavar="NAME")] = None,
-    weights: Annotated[Path | None, _network("The backbone's weights, in place of a download.", metavar="FILE")] = None,
-    crop_size: Annotated[int | None, _network("As for `moslab train`.", metavar="PIXELS")] = None,
-    batch_size: Annotated[int | None, _network("As for `moslab train`.", metavar="N")] = None,
-    learning_rate: Annotated[float | None, _network("As for `moslab train`.", metavar="X")] = None,
     pseudo_weight: Annotated[float | None, _network("Of a pseudo-label; a human score has 1.", metavar="X")] = None,
-    device: Annotated[str | None, _network("cpu, cuda or mps. Default: the best there is.", metavar="NAME")] = None,
     checkpoint: Annotated[Path | None, _network("A folder from which a stopped run resumes.", metavar="DIR")] = None,
 ) -> None:
     """Run the whole analysis: scores, metrics, fusion, pseudo-MOS and a no-reference model."""
@@ -77,13 +78,11 @@ def pipeline(
         "regressor": regressor,
         "train": train,
         "compare_without_pseudo": compare_without_pseudo,
-        "backbone": backbone,
-        "crop_size": crop_size,
-        "batch_size": batch_size,
-        "learning_rate": learning_rate,
+        "wadiqam_minutes": wadiqam_minutes,
         "pseudo_weight": pseudo_weight,
     }
-    options = PipelineOptions(**{name: value for name, value in given.items() if value is not None})
+    weights, device = network.pop("weights", None), network.pop("device", None)
+    options = PipelineOptions(**given, **network, **prior)
     if ratings is None and analysis != AnalysisOptions(seed=seed):
         raise InputError("The options for screening, scores and debiasing need votes. Give them with --ratings.")
     refuse_to_replace(out, RESULTS, [manifest, ratings, metrics_table, reading["observers"], reading["stimuli"]])
