@@ -41,7 +41,7 @@ def _table_in(path: Path) -> dict[str, Any]:
     from moslab.io.tables import parse_numbers, read_table
 
     table = read_table(path, encoding="utf-8", separator=",", decimal=".", header_row=1)
-    for name in table.columns.difference(_TEXT_COLUMNS):
+    for name in table.columns.difference([*_TEXT_COLUMNS, "reason"]):
         if table[name].isin(["True", "False", ""]).all():
             table[name] = table[name].map({"True": True, "False": False})
         elif not name.startswith("subject_"):

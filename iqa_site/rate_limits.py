@@ -58,7 +58,7 @@ class RateLimits:
 
     def process_view(self, request: Any, *_: Any) -> HttpResponse | None:
         view = request.resolver_match.view_name
-        if request.method != "POST" or view not in ("admin:login", "ratings:start"):
+        if request.method != "POST" or view not in ("admin:login", "ratings:study"):
             return None
         network = client_network(request)
         if view == "admin:login":

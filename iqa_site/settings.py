@@ -135,8 +135,8 @@ DATA_UPLOAD_MAX_NUMBER_FILES = 2000
 # The admin posts a field for each selected row.
 DATA_UPLOAD_MAX_NUMBER_FIELDS = 10_000
 
-CELERY_BROKER_URL = env.str("CELERY_BROKER_URL", "") or "filesystem://"
-if CELERY_BROKER_URL == "filesystem://":
+CELERY_BROKER_URL = env.str("CELERY_BROKER_URL", "") or "filesystem://localhost"
+if CELERY_BROKER_URL.startswith("filesystem:"):
     _QUEUE = MOSLAB_HOME / "queue"
     _QUEUE.mkdir(exist_ok=True)
     CELERY_BROKER_TRANSPORT = "jobs.broker:Transport"
@@ -176,7 +176,7 @@ REST_FRAMEWORK = {
 SPECTACULAR_SETTINGS = {
     "TITLE": "moslab",
     "VERSION": "1",
-    "DESCRIPTION": "Send the header `Authorization: Token YOUR_TOKEN`. You see the studies and datasets that you belong to.",
+    "DESCRIPTION": "Send the header `Authorization: Token YOUR_TOKEN`. You see only what you belong to.",
     "SCHEMA_PATH_PREFIX": "/api/v1",
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,

@@ -36,6 +36,7 @@ class MembersAdmin(admin.ModelAdmin):
     """Shows people only the rows that they belong to, and makes it easy to add pages."""
 
     members_lookup = "members"
+    view_on_site = False
 
     def get_queryset(self, request: HttpRequest) -> QuerySet:
         return visible(super().get_queryset(request), request.user, self.members_lookup)

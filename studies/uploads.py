@@ -38,7 +38,7 @@ def start_import(name: str, description: str, uploads: Sequence[UploadedFile], u
         try:
             with zipfile.ZipFile(named[title]) as archive:
                 checked_members(archive, title)
-        except (zipfile.BadZipFile, NotImplementedError, ValueError):
+        except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
             raise InputError(f"{title} is not a whole ZIP file. Zip the files again.") from None
     with NewFiles("uploads") as files:
         stored = {title: files.save(str(number), upload) for number, (title, upload) in enumerate(named.items())}

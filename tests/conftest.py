@@ -12,6 +12,10 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--api-examples", type=int, default=8, help="generated requests for each operation of the API")
+
+
 @pytest.fixture(scope="session")
 def data():
     """Public images and votes that are kept outside the repository."""

@@ -21,3 +21,5 @@ DATABASES["default"]["TEST"] = {
     "NAME": f"test_moslab_{os.getpid()}" if os.environ["DATABASE_URL"] else str(MOSLAB_HOME / "moslab.sqlite3")
 }
 PASSWORD_HASHERS = ["django.contrib.auth.hashers.MD5PasswordHasher"]
+# Else every test client lists all static files when it starts.
+WHITENOISE_AUTOREFRESH = True

@@ -17,9 +17,21 @@ class JobSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = Job
-        fields = (
-            ["id", "kind", "title", "state", "stage", "fraction", "curves", "attempts", "warnings", "error", "result", "created_at", "finished_at"]
-        )
+        fields = [
+            "id",
+            "kind",
+            "title",
+            "state",
+            "stage",
+            "fraction",
+            "curves",
+            "attempts",
+            "warnings",
+            "error",
+            "result",
+            "created_at",
+            "finished_at",
+        ]
 
 
 class MembersViewSet(viewsets.ReadOnlyModelViewSet):

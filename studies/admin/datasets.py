@@ -78,7 +78,8 @@ class DatasetAdmin(MembersAdmin):
         ids = list(dataset.images.values_list("pk", flat=True))
         sample = dataset.images.filter(pk__in=ids[:: -(-len(ids) // CONTACT_SHEET_IMAGES) or 1])
         return format_html(
-            '<div class="contact-sheet">{}</div><p><a href="{}?dataset__id__exact={}">All {} images of {} identities</a>',
+            '<div class="contact-sheet">{}</div>'
+            '<p><a href="{}?dataset__id__exact={}">All {} images of {} identities</a></p>',
             format_html_join("", "{}", ((thumbnail_tag(image),) for image in sample)),
             reverse("admin:studies_image_changelist"),
             dataset.pk,

@@ -83,9 +83,6 @@ class StudyAdmin(MembersAdmin):
             context["participant_link"] = request.build_absolute_uri(study.get_absolute_url())
         return super().render_change_form(request, context, *args, **kwargs)
 
-    def get_view_on_site_url(self, obj: Study | None = None) -> None:
-        return None
-
     @admin.display(description="state", ordering="state")
     def status(self, study: Study) -> str:
         return format_html('<span class="badge {}">{}</span>', study.state, study.get_state_display())

@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+import warnings
 from contextlib import suppress
 from typing import Annotated
 
@@ -45,8 +46,12 @@ def worker(
     if unknown := set(queues.split(",")) - set(Queue):
         raise InputError(f"There is no queue {unknown.pop()!r}. The queues are {', '.join(Queue)}.")
     load_django()
+    from celery.exceptions import SecurityWarning
+
     from iqa_site.celery import app as celery
 
+    # Celery fears root because of pickled messages, which this site does not accept.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
     os.environ["CELERY_SKIP_CHECKS"] = "true"
     # Threads, since each only waits for a job's own process. Prefork children may not start processes.
     options = ["--pool=threads", "--without-gossip", "--without-mingle", "--without-heartbeat"]

@@ -1,0 +1,150 @@
+import io
+import json
+
+import pandas as pd
+import pytest
+from django.core.files.storage import default_storage
+
+from analysis.models import FusionRun, ScoreRun
+from analysis.votes import Votes
+from moslab.metrics import measure
+from ratings.erasure import erase_session
+from ratings.verdicts import reject_session
+from studies.models import Image, Study
+from tests.factories import add_votes, make_dataset, make_panel, make_session, make_study
+from tests.jobs.running import finish_jobs
+from tests.staff import Staff
+
+pytestmark = pytest.mark.django_db
+
+
+def score(staff, study, **options):
+    response = staff.api.start("score-runs/", study=study.pk, **options)
+    assert response.status_code == 202, response.content
+    return ScoreRun.objects.get(pk=finish_jobs().result["score_run"])
+
+
+def test_every_export_of_the_votes_gives_the_stored_scores_again(cli, tmp_path):
+    study = make_study(make_dataset(4, 3))
+    Image.objects.filter(filename="scene0_blur1.png").update(filename="=1+1, é.png")
+    make_panel(study, 10)
+    images = study.dataset.images.filter(is_reference=False)
+    add_votes(make_session(study, pseudonym="@contrary"), {image: 25 * int(image.distortion_level) for image in images})
+    staff = Staff("Analysts", study)
+    run = score(staff, study, method="p913")
+    assert [row["observer"] for row in run.rows("observers") if row["rejected"]] == ["@contrary"]
+    stored = pd.read_json(io.BytesIO(staff.api.download(f"studies/{study.pk}/scores.json")), precise_float=True)
+    assert set(stored["run"]) == {run.pk}
+
+    for name in ("votes.csv", "votes.json", "votes.xlsx", "votes.sureal.json"):
+        (tmp_path / name).write_bytes(staff.api.download(f"studies/{study.pk}/{name}"))
+        outcome = cli("analyze", tmp_path / name, "--method", "p913")
+        assert outcome.code == 0, outcome.err
+        again = pd.read_csv(io.StringIO(outcome.out.replace("'=", "="))).sort_values("stimulus", ignore_index=True)
+        columns = ["stimulus", "n", "score", "ci95"]
+        pd.testing.assert_frame_equal(again[columns], stored[columns], atol=1e-9, rtol=0, obj=name)
+
+
+def test_a_run_goes_out_of_date_when_votes_change_and_can_be_repeated():
+    study = make_study()
+    sessions = make_panel(study, 4)
+    staff = Staff("Analysts", study)
+    run = score(staff, study, method="robust", debias="observer_gender", trim=True, seed=5)
+    assert not staff.api.get(f"studies/{study.pk}/scores/").json()["out_of_date"]
+    reject_session(sessions[0])
+    assert staff.api.get(f"studies/{study.pk}/scores/").json()["out_of_date"]
+
+    form = staff.get("/admin/analysis/scorerun/add/?" + staff.get(run.get_absolute_url()).context["again"]).context[
+        "form"
+    ]
+    staff.post("/admin/analysis/scorerun/add/", {field.name: field.value() for field in form if field.value()})
+    again = ScoreRun.objects.get(pk=finish_jobs().result["score_run"])
+    assert (again.options, again.seed, again.out_of_date) == (run.options, 5, False)
+    assert "debiased" in again.tables["scores"]["columns"]
+
+
+def test_a_withdrawal_reaches_stored_results_of_other_studies_too(django_capture_on_commit_callbacks):
+    study = make_study()
+    other = make_study(study.dataset)
+    make_panel(study, 2)
+    leaver = make_panel(other, 2, seed=1)[0]
+    staff = Staff("Analysts", study, other)
+    run = score(staff, study, pooled=[other.pk])
+    report = run.files["report.html"]
+    assert {row["n"] for row in run.rows("scores")} == {4}
+    assert leaver.pseudonym.encode() in default_storage.open(report).read()
+    assert Staff("Analysts", study).api.get(f"score-runs/{run.pk}/").status_code == 404
+
+    with django_capture_on_commit_callbacks(execute=True):
+        erase_session(leaver)
+    assert leaver.pseudonym not in json.dumps(list(ScoreRun.objects.values()), default=str)
+    assert not default_storage.exists(report)
+    run = ScoreRun.objects.get()
+    assert (run.out_of_date, len(list(run.rows("observers")))) == (True, 3)
+    assert "report was erased" in staff.get(run.get_absolute_url()).text
+
+
+def test_a_withdrawal_during_the_job_makes_it_start_again(monkeypatch):
+    study = make_study()
+    leavers, load = make_panel(study, 3)[:1], Votes.load
+
+    def load_then_withdraw(parameters):
+        votes = load(parameters)
+        while leavers:
+            erase_session(leavers.pop())
+        return votes
+
+    monkeypatch.setattr(Votes, "load", load_then_withdraw)
+    run = score(Staff("Analysts", study), study)
+    assert (len(run.observers), run.out_of_date) == (2, False)
+
+
+def test_studies_on_other_scales_are_not_pooled():
+    study = make_study()
+    other = make_study(study.dataset, method="acr")
+    make_panel(study, 2)
+    response = Staff("Analysts", study, other).api.start("score-runs/", study=study.pk, pooled=[other.pk])
+    assert "another dataset, method" in response.json()["detail"]
+
+
+def test_metrics_fan_out_by_reference_and_equal_the_librarys(monkeypatch):
+    monkeypatch.setattr("analysis.measuring.LEAST_PIXELS_IN_A_PART", 1)
+    study = make_study()
+    identical = Image.objects.get(filename="scene0_blur1.png")
+    Image.objects.filter(pk=identical.pk).update(file=identical.reference.file)
+    staff = Staff("Analysts", study)
+    staff.api.start("metric-runs/", dataset=study.dataset_id, metrics="psnr, ssim, lpips_vgg")
+    job = finish_jobs()
+    assert job.parts.count() == 3
+    assert any("lpips_vgg was left out" in warning for warning in job.warnings)
+    rows = staff.api.get(f"metric-runs/{job.result['metric_run']}/metrics/").json()["results"]
+    image = Image.objects.get(filename=rows[3]["filename"])
+    assert {name: rows[3][name] for name in ("psnr", "ssim")} == measure(
+        image.reference.file.path, image.file.path, "psnr,ssim"
+    )
+    assert (len(rows), rows[0]["psnr"]) == (6, "inf")
+    assert "scene2_blur2.png" in staff.get(job.result_url).text
+
+
+def test_fusion_scores_the_unrated_identities_and_suggests_a_study_of_them():
+    study = make_study(make_dataset(7, 4), identities="\n".join(f"scene{number}" for number in range(5)))
+    staff = Staff("Study admins", study)
+    rated = study.images.filter(is_reference=False)
+    add_votes(make_session(study), {image: 100 - 20 * int(image.distortion_level) for image in rated})
+    staff.api.start("fusion-runs/", study=study.pk, metrics="psnr,ssim")
+    run = FusionRun.objects.get(pk=finish_jobs().result["fusion_run"])
+    rows = staff.api.get(f"fusion-runs/{run.pk}/pseudo-mos/?identity=scene6").json()["results"]
+    assert [row["pseudo_mos"] for row in rows] == pytest.approx([80, 60, 40, 20], abs=8)
+    assert [row["human_rated"] for row in rows] == [False] * 4
+
+    assert "Make a study of them" in staff.get(run.get_absolute_url()).text
+    staff.post(f"/admin/analysis/fusionrun/{run.pk}/follow-up/")
+    follow_up = Study.objects.exclude(pk=study.pk).get()
+    assert (set(follow_up.identities.split()), follow_up.design) == ({"scene5", "scene6"}, study.design)
+
+
+def test_too_few_identities_are_refused_before_any_work():
+    study = make_study(make_dataset(2, 2))
+    make_panel(study, 1)
+    response = Staff("Analysts", study).api.start("models/", study=study.pk)
+    assert (response.status_code, "identit" in response.json()["detail"]) == (400, True)

@@ -1,0 +1,66 @@
+from datetime import UTC, datetime, timedelta
+
+import pytest
+from django.contrib.auth.models import User
+from django.test import Client
+
+from iqa_site import rate_limits
+from iqa_site.models import RateCount
+from tests.factories import make_study
+from tests.ratings.visitor import Visitor
+from tests.staff import Staff
+
+pytestmark = pytest.mark.django_db
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    """Still, so that no window ends in the middle of a test."""
+    now = [datetime.now(UTC)]
+    monkeypatch.setattr("django.utils.timezone.now", lambda: now[0])
+    return now
+
+
+def log_in(name, password, **headers):
+    return (
+        Client(**headers).post("/admin/login/", {"username": name, "password": password, "next": "/admin/"}).status_code
+    )
+
+
+def test_guessing_a_password_is_stopped_without_locking_others_out(clock):
+    for name in ("one", "two"):
+        User.objects.create_user(name, password="right", is_staff=True)
+    assert {log_in("one", "right") for _ in range(12)} == {302}
+    assert [log_in("one", "wrong") for _ in range(11)] == [200] * 10 + [429]
+    assert log_in("one", "right") == log_in("one", "right", HTTP_X_FORWARDED_FOR="192.0.2.9") == 429
+    assert log_in("two", "right") == log_in("one", "right", REMOTE_ADDR="192.0.2.1") == 302
+    assert "127.0.0.1" not in str(list(RateCount.objects.values()))
+
+    clock[0] += timedelta(minutes=10)
+    rate_limits.forget_expired()
+    assert not RateCount.objects.exists()
+    assert log_in("one", "right") == 302
+
+
+def test_a_classroom_behind_one_address_gets_in():
+    study = make_study(votes_per_image=1000)
+    assert {Visitor(study).submit().response.status_code for _ in range(60)} == {200}
+    assert study.sessions.count() == 60
+
+
+def test_a_flood_of_sessions_is_stopped_by_the_address_that_the_proxy_saw(settings):
+    settings.MOSLAB_SESSIONS_PER_ADDRESS, settings.MOSLAB_PROXIES = 2, 1
+    study = make_study()
+    seen = ["192.0.2.1, 2001:db8::1", "192.0.2.2, 2001:db8::2", "192.0.2.3, 2001:db8::3", "198.51.100.1"]
+    replies = [Visitor(study, HTTP_X_FORWARDED_FOR=one, HTTP_ACCEPT_LANGUAGE="pt").submit() for one in seen]
+    assert [reply.response.status_code for reply in replies] == [200, 200, 429, 200]
+    assert "Demasiadas tentativas" in replies[2].text
+
+
+def test_only_staff_may_send_a_large_body_and_only_up_to_the_limit(settings):
+    settings.MOSLAB_MAX_UPLOAD_BYTES = 3 * 2**20
+    staff, url = Staff("Study admins"), "/admin/studies/dataset/add/"
+    assert Client().post(url, {"name": "x" * 2**21}).status_code == 413
+    assert staff.post(url, {"name": "x" * 2**21}).status_code == 200
+    assert staff.post(url, {"name": "x" * 2**22}).status_code == 413
+    assert "3 MB" in staff.api.post("datasets/", {"name": "x" * 2**22}).json()["detail"]

@@ -1,0 +1,59 @@
+"""One of everything, all of it named with ``SECRET``."""
+
+import io
+
+from django.core.files.storage import default_storage
+
+from analysis.models import FusionRun, MetricRun, ScoreRun
+from iqa_site.api import runs
+from jobs.models import Job
+from models_nr.models import ModelVersion, Prediction
+from moslab.subjective import AnalysisOptions
+from ratings.sessions import make_invitations
+from tests.factories import make_dataset, make_panel, make_study
+
+SECRET = "Confidential"
+
+
+def make_world():
+    """Rows by their model's name. The results are hollow: they are there to be asked for."""
+    study = make_study(make_dataset(name=SECRET), name=SECRET)
+    image = study.dataset.images.first()
+    image.filename = f"{SECRET}.png"
+    image.save()
+    table = {"columns": ["stimulus", "score"], "rows": [[image.filename, 1.5]]}
+    figures = {"test": {"srcc": 0.5}, "human_labels": 1, "pseudo_labels": 1}
+    summary = {"measure": "MOS", "label": "MOS", "higher_is_better": True, "observers": 1, "rejected": 0, "steps": 1}
+    summary |= {"options": vars(AnalysisOptions()), "metrics": [], "nr": figures, "split": {"test": []}}
+    summary |= {"suggested_identities": ["scene1"]}
+
+    def result(model, view, **fields):
+        report = default_storage.save("tests/report.html", io.BytesIO(SECRET.encode()))
+        tables = dict.fromkeys(view.table_names, table)
+        options = {"analysis": summary["options"]}
+        return model.objects.create(
+            summary=summary, options=options, tables=tables, files={"report.html": report}, **fields
+        )
+
+    return {
+        "study": study,
+        "dataset": study.dataset,
+        "image": image,
+        "session": make_panel(study, 2)[0],
+        "invitation": make_invitations(study, 1)[0],
+        "metricrun": result(MetricRun, runs.MetricRuns, dataset=study.dataset),
+        "scorerun": result(ScoreRun, runs.ScoreRuns, study=study, revision=0),
+        "fusionrun": result(FusionRun, runs.FusionRuns, study=study, revision=0),
+        "modelversion": result(ModelVersion, runs.Runs, study=study, revision=0),
+    }
+
+
+def make_own_rows(world, user):
+    """What belongs to one person and not to a study."""
+    heat_map = world["image"].file.name
+    return {
+        "job": Job.objects.create(kind="scores", title=SECRET, state="done", created_by=user),
+        "prediction": Prediction.objects.create(
+            model=world["modelversion"], filename=SECRET, score=1, heat_map=heat_map, created_by=user
+        ),
+    }

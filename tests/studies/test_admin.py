@@ -1,0 +1,54 @@
+import pytest
+
+from studies.models import Item, Study
+from tests.factories import make_dataset, make_panel, make_study
+from tests.staff import Staff
+
+pytestmark = pytest.mark.django_db
+
+
+def submit(staff, url, **changes):
+    """Sends the page's form as it is shown, but for ``changes``."""
+    context = staff.get(url).context
+    forms = [context["adminform"].form]
+    for inline in context["inline_admin_formsets"]:
+        forms += [inline.formset.management_form, *inline.formset.forms]
+    values = {field.html_name: field.value() for form in forms for field in form} | changes
+    return staff.post(url, {name: value for name, value in values.items() if value is not None and value is not False})
+
+
+def test_a_study_needs_only_a_name_and_a_dataset_and_goes_through_its_states():
+    staff, dataset = Staff("Study admins"), make_dataset()
+    dataset.members.add(staff.user)
+    assert submit(staff, "/admin/studies/study/add/", name="First", dataset=dataset.pk).status_code == 302
+    study = staff.user.studies.get()
+    assert study.state == "draft"
+    for state in ("open", "paused", "closed"):
+        staff.post(f"/admin/studies/study/{study.pk}/state/", {"state": state})
+        assert Study.objects.get().state == state
+
+
+def test_somebody_elses_dataset_cannot_be_chosen():
+    response = submit(Staff("Study admins"), "/admin/studies/study/add/", name="First", dataset=make_dataset().pk)
+    assert "dataset" in response.context["adminform"].form.errors
+
+
+def test_votes_lock_what_they_mean_and_nothing_else():
+    study = make_study()
+    make_panel(study, 1)
+    staff = Staff("Study admins", study)
+    submit(staff, f"/admin/studies/study/{study.pk}/change/", method="acr", votes_per_image=9)
+    study.refresh_from_db()
+    assert (study.method, study.votes_per_image) == ("slider", 9)
+
+
+def test_a_copy_is_a_draft_with_the_settings_and_items_but_no_votes():
+    study = make_study(method="acr", instructions="Look closely.")
+    Item.objects.create(study=study, kind="gold", image=study.dataset.images.first(), low=4, high=5)
+    make_panel(study, 1)
+    staff = Staff("Study admins", study)
+    staff.post(f"/admin/studies/study/{study.pk}/copy/")
+    copy = staff.user.studies.exclude(pk=study.pk).get()
+    assert (copy.state, copy.method, copy.instructions, copy.revision) == ("draft", "acr", "Look closely.", 0)
+    assert (copy.items.get().low, study.items.count(), copy.has_votes) == (4, 1, False)
+    assert copy.slug != study.slug

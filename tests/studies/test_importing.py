@@ -1,0 +1,138 @@
+import io
+import zipfile
+
+import numpy as np
+import pytest
+from django.core.files.storage import default_storage
+from django.core.files.uploadedfile import SimpleUploadedFile
+from PIL import Image as Picture
+from PIL import PngImagePlugin
+
+from studies import archives
+from studies.models import Dataset
+from tests.jobs.running import finish_jobs, run_jobs
+from tests.staff import Staff
+
+pytestmark = pytest.mark.django_db
+
+PIXELS = np.random.default_rng(0).integers(0, 256, (20, 30, 3), dtype=np.uint8)
+MANIFEST = "filename,reference,distortion_name,distortion_level,gender,mos\nblur/a.png,refs/r.png,blur,1,female,3\n"
+
+
+def encoded(pixels=PIXELS, kind="PNG", **options):
+    buffer = io.BytesIO()
+    Picture.fromarray(pixels).save(buffer, kind, **options)
+    return buffer.getvalue()
+
+
+def zipped(files):
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    return buffer.getvalue()
+
+
+def upload(files, name="Faces"):
+    uploads = [
+        SimpleUploadedFile(title, body.encode() if isinstance(body, str) else body) for title, body in files.items()
+    ]
+    staff = Staff("Study admins")
+    return staff, staff.post("/admin/studies/dataset/add/", {"name": name, "files": uploads})
+
+
+def stored_datasets():
+    return set(default_storage.listdir("datasets")[0]) if default_storage.exists("datasets") else set()
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a.zip": zipped({"manifest.csv": MANIFEST, "blur/a.png": encoded(), "refs/r.png": encoded()})},
+        {
+            "mac.zip": zipped(
+                {"top/list.csv": MANIFEST, "top/blur/a.png": encoded(), "top/refs/r.png": encoded()}
+                | {"__MACOSX/top/._a.png": b"x", "top/.DS_Store": b"x"}
+            )
+        },
+        {"windows.zip": zipped({"manifest.csv": MANIFEST, "blur\\A.PNG": encoded(), "refs\\r.png": encoded()})},
+        {"manifest.csv": MANIFEST, "a.png": encoded(), "r.png": encoded()},
+        {"manifest.csv": MANIFEST, "images.zip": zipped({"blur/a.png": encoded(), "refs/r.png": encoded()})},
+    ],
+)
+def test_an_upload_gives_the_same_dataset_however_it_is_packed(files):
+    staff, _ = upload(files)
+    finish_jobs()
+    image, reference = staff.user.datasets.get().images.all()
+    assert (image.filename, image.distortion_level, image.reference) == ("blur/a.png", "1", reference)
+    assert image.attributes == reference.attributes == {"gender": "female"}
+    assert (reference.is_reference, reference.identity, reference.distortion_name) == (True, image.identity, "")
+    assert np.array_equal(Picture.open(image.file), PIXELS)
+
+
+def test_images_are_stored_upright_without_metadata_and_the_original_is_kept():
+    exif, text = Picture.Exif(), PngImagePlugin.PngInfo()
+    exif[0x0112] = 6
+    text.add_text("Comment", "strength 1.4")
+    files = {"turned.png": encoded(exif=exif), "told.png": encoded(pnginfo=text)}
+    upload(files)
+    finish_jobs()
+    told, turned = Dataset.objects.get().images.all()
+    assert np.array_equal(Picture.open(turned.file), np.rot90(PIXELS, -1))
+    assert (turned.width, turned.height) == (20, 30)
+    assert b"strength" not in told.file.read()
+    assert told.original.read() == files["told.png"]
+
+
+def test_everything_wrong_is_listed_and_nothing_is_stored():
+    before = stored_datasets()
+    manifest = "filename,reference\ngood.png,r.png\ncut.png,r.png\nsmall.png,r.png\nabsent.png,r.png\ngood.png,r.png\n"
+    pictures = {"good.png": encoded(), "r.png": encoded(), "cut.png": encoded()[:200], "small.png": encoded(PIXELS[:9])}
+    upload({"manifest.csv": manifest} | pictures)
+    job = run_jobs()
+    for problem in (
+        "Row 3, cut.png: the image is damaged",
+        "Row 4, small.png: it is 30x9, but its reference is 30x20",
+        "Row 5, absent.png: there is no such file",
+        "Row 6, good.png: it is listed twice",
+    ):
+        assert problem in job.error
+    assert (Dataset.objects.count(), stored_datasets()) == (0, before)
+
+
+def test_an_uploaded_manifest_cannot_name_the_servers_own_files(tmp_path):
+    (tmp_path / "private.png").write_bytes(encoded())
+    upload({"manifest.csv": f"filename\n{tmp_path}/private.png\n{'../' * 12}{tmp_path}/private.png\n"})
+    assert "there is no such file" in run_jobs().error
+    assert not Dataset.objects.exists()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (zipped({"../a.png": encoded()}), "would unpack outside"),
+        (zipped({"/tmp/a.png": encoded()}), "would unpack outside"),
+        (zipped({"a\\..\\..\\a.png": encoded()}), "would unpack outside"),
+        (zipped({"a.png": encoded()})[:-30], "not a whole ZIP"),
+        (zipped({"a.png": bytes(6000), "b.png": bytes(6000)}), "unpacks to more than"),
+    ],
+)
+def test_a_bad_archive_is_refused_before_any_job(content, message, monkeypatch):
+    monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 10_000)
+    assert message in upload({"a.zip": content})[1].text
+    assert run_jobs() is None
+
+
+def test_too_many_files_get_an_explanation(settings):
+    settings.DATA_UPLOAD_MAX_NUMBER_FILES = 1
+    response = upload({"a.png": encoded(), "b.png": encoded()})[1]
+    assert (response.status_code, "Put them in a ZIP" in response.text) == (400, True)
+
+
+def test_deleting_a_dataset_deletes_its_files(django_capture_on_commit_callbacks):
+    staff, _ = upload({"manifest.csv": MANIFEST, "a.png": encoded(), "r.png": encoded()})
+    dataset = Dataset.objects.get(pk=finish_jobs().result["dataset"])
+    names = [image.file.name for image in dataset.images.all()]
+    with django_capture_on_commit_callbacks(execute=True):
+        staff.post(f"/admin/studies/dataset/{dataset.pk}/delete/", {"post": "yes"})
+    assert [default_storage.exists(name) for name in names] == [False, False]
