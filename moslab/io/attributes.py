@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from moslab.errors import InputError, MoslabWarning
-from moslab.io.columns import listed, match_columns, rename_roles
-from moslab.io.manifest import with_decimal_points
+from moslab.io.columns import listed, match_columns, name_key, rename_roles, tidy_values
 from moslab.io.tables import read_table
-from moslab.io.vote_names import DESCRIPTIONS, EXPECTED, names_role
+from moslab.io.vote_names import DESCRIPTIONS, EXPECTED, NAMES, names_role
 
 __all__ = ["match_names"]
 
@@ -66,7 +65,8 @@ def join_attributes(votes: pd.DataFrame, role: str, path: Path, encoding: str | 
     table = read_table(path, expect=EXPECTED, encoding=_needed(path, encoding), numbered=True)
     sides = [role, "stimulus_b"] if role == "stimulus" and "stimulus_b" in votes else [role]
     names = pd.unique(votes[sides].to_numpy().ravel()).tolist()
-    keys = [column for column in table.columns if names_role(column, role)] or list(table.columns[:3])
+    keys = [column for column in table.columns if names_role(column, role)]
+    keys = keys or [table.columns[0], *(column for column in table.columns if name_key(column) in ("id", "name"))]
     key, matches = max(((one, match_names(names, table[one].tolist())) for one in keys), key=lambda pair: len(pair[1]))
     if not matches:
         raise InputError(
@@ -89,7 +89,9 @@ def join_attributes(votes: pd.DataFrame, role: str, path: Path, encoding: str | 
     for side in sides:
         position = rows.get_indexer(votes[side].map(matches))
         for column in table.columns if side == role else [name for name in DESCRIPTIONS if name in table]:
-            values = np.append(with_decimal_points(table[column]).to_numpy(dtype=object), "")[position]
+            values = np.append(
+                (table[column] if column in NAMES else tidy_values(table[column])).to_numpy(dtype=object), ""
+            )[position]
             _add(votes, column + "_b" * (side != role), values, role, path)
     return votes
 

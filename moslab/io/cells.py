@@ -30,7 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _SEPARATORS = ("\t", ";", ",", "|")
-_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\x1a"))
+_INVISIBLE = str.maketrans("\xa0", " ", "\ufeff\u200b\u200e\u200f\x1a")
 _GUARDED = re.compile(r"'+\s*[=+\-@]")
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 
@@ -52,7 +52,7 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
     head = content[:2000]
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding is None and 0 in head:
+    if encoding is None and 0 in head and re.search(rb"[\x01-\x08\x0e-\x1a]", head):
         raise InputError(f"{path}: this is not a table. Save it as CSV, TSV or XLSX.")
     try:
         text = content.decode(encoding or "utf-8")
@@ -62,10 +62,17 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
         if encoding:
             raise InputError(f"{path}: not valid {encoding} ({error}). Name its encoding with --encoding.") from None
         text = _decode_legacy(content, path)
-    return text.lstrip("\ufeff").rstrip("\0\x1a")
+    return text.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
 
 
 def _decode_legacy(content: bytes, path: Path) -> str:
+    mixed = content.decode(errors="surrogateescape")
+    stray, valid = re.compile("[\udc80-\udcff]"), re.compile("[\xc0-\xff]")
+    if len(valid.findall(mixed)) >= len(stray.findall(mixed)):
+        # UTF-8 into which another program wrote a few letters.
+        message = f"{path} mixes UTF-8 with another encoding, read as cp1252. Check its names, or give --encoding."
+        warnings.warn(message, MoslabWarning, stacklevel=2)
+        return stray.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"), mixed)
     runs = re.findall(rb"[\x80-\xff]+", content[:1_000_000])
     encoding = "cp1252"
     # Lone accented letters are too little for a detector, and are nearly always Western European.
@@ -117,9 +124,14 @@ def text_grid(text: str, path: Path, separator: str | None) -> np.ndarray:
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _guess_separator(text)
     if len(separator) != 1 or separator in '"\r\n':
         raise InputError(f"--separator takes one character, 'tab' or 'space', not {separator!r}.")
-    if separator != "\t":
-        text = re.sub(rf'"[ \t]+(?={re.escape(separator)}|\r|\n|$)', '"', text) if separator != " " else text
-    return _grid(_records(text, path, separator), path)
+    try:
+        return _grid(_records(text, path, separator), path)
+    except InputError:
+        # Spaces after a closing quotation mark break the rules, but leave no doubt.
+        tight = re.sub(rf'" +(?={re.escape(separator)}|\r|\n|$)', '"', text)
+        if tight == text:
+            raise
+        return _grid(_records(tight, path, separator), path)
 
 
 def _records(text: str, path: Path, separator: str) -> Iterator[list[str]]:
@@ -138,7 +150,7 @@ def _records(text: str, path: Path, separator: str) -> Iterator[list[str]]:
         ) from None
 
 
-def _clean(cell: str) -> str:
+def clean_cell(cell: str) -> str:
     if not cell.isascii():
         cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE))
     cell = cell.strip()
@@ -160,7 +172,7 @@ def _grid(records: Iterable[list[str]], path: Path) -> np.ndarray:
             raise InputError(f"{path}: a table may hold at most {MAX_CELLS:,} cells. Save it with one row a vote.")
         block = np.array([row if len(row) == width else row + [""] * (width - len(row)) for row in rows], dtype=object)
         codes, cells = pd.factorize(block.ravel())
-        blocks.append(np.array([_clean(cell) for cell in cells], dtype=object)[codes].reshape(block.shape))
+        blocks.append(np.array([clean_cell(cell) for cell in cells], dtype=object)[codes].reshape(block.shape))
     grid = np.full((height, width), "", dtype=object)
     top = 0
     for block in blocks:

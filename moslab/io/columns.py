@@ -144,3 +144,25 @@ def parse_numbers(
             raise refuse(position, f"is not a {'number' if value is None else 'finite number'}. {remedy}")
         values[position] = np.nan if value in absent_numbers else value
     return values[codes]
+
+
+def tidy_values(column: pd.Series) -> pd.Series:
+    """A column of labels or numbers, still as text: ``0,5`` becomes ``0.5``, and ``BLUR`` the commoner ``blur``."""
+    cells = column.value_counts(sort=False).sort_values(ascending=False, kind="stable").index.tolist()
+    mark = column.attrs.get("declared_decimal") or decimal_mark(cells) or column.attrs.get("decimal")
+    spellings: dict[str, str] = {}
+    changes = {}
+    for cell in cells:
+        plain = _plain(cell)
+        number = _number(plain, mark) if mark or "," not in plain else None
+        if number is None:
+            tidy = spellings.setdefault(plain.removesuffix("."), cell)
+        else:
+            tidy = (
+                cell
+                if _NUMBER.fullmatch(cell.lower()) and cell.isascii() and float(cell) == number
+                else f"{number:.15g}"
+            )
+        if tidy != cell:
+            changes[cell] = tidy
+    return column.map(lambda cell: changes.get(cell, cell)).astype(object) if changes else column

@@ -12,7 +12,7 @@ from typing import Literal
 import pandas as pd
 
 from moslab.errors import InputError, MoslabWarning
-from moslab.io.columns import MISSING, is_number, listed, match_columns, parse_numbers, rename_roles
+from moslab.io.columns import MISSING, listed, match_columns, parse_numbers, rename_roles, tidy_values
 from moslab.io.tables import read_table
 
 __all__ = ["Manifest", "read_manifest"]
@@ -51,7 +51,7 @@ class Manifest:
 
 
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return unicodedata.normalize("NFKC", name).casefold()
 
 
 class _Finder:
@@ -122,13 +122,14 @@ def read_manifest(
     roles = match_columns(list(table.columns), SYNONYMS, columns or {}, path)
     if "filename" not in roles:
         raise InputError(
-            f"{path}: no column names the images. Call one 'filename'. The columns are: {listed(table.columns, 20)}."
+            f"{path}: no column is called filename. Name it with --column filename=NAME. "
+            f"The columns are: {listed(table.columns, 20)}."
         )
     table = _without_footer(rename_roles(table, roles), path)
     present = list(table.columns)
     target = _read_scores(table, path, columns or {})
-    if "distortion_level" in table:
-        table["distortion_level"] = with_decimal_points(table["distortion_level"])
+    for name in {"distortion_name", "distortion_level", "split"} & set(present):
+        table[name] = tidy_values(table[name])
 
     finder = _Finder(path.absolute().parent)
     files = _locate(table["filename"], finder, path, missing_ok)
@@ -143,14 +144,6 @@ def read_manifest(
     attributes = [column for column in present if column not in SYNONYMS]
     rows = table.index.tolist()
     return Manifest(table.reset_index(drop=True), present, files, references, target, attributes, rows)
-
-
-def with_decimal_points(column: pd.Series) -> pd.Series:
-    """A column that may hold words or numbers stays text, but ``0,5`` becomes ``0.5``."""
-    commas = {cell: cell.replace(",", ".") for cell in column.unique() if "," in cell and "." not in cell}
-    if column.attrs.get("decimal") == "." or not commas:
-        return column
-    return column.map(lambda cell: commas[cell] if cell in commas and is_number(commas[cell]) else cell)
 
 
 def _from_folder(folder: Path) -> Manifest:

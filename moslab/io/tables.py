@@ -20,6 +20,7 @@ from moslab.io.columns import decimal_mark, is_number, listed, name_key, parse_n
 __all__ = ["parse_numbers", "read_table", "safe_cell", "write_csv"]
 
 _HEADER_WITHIN = 40
+_UNIT = re.compile(r"\[[^]]*\]|\([^)]*\)|-+")
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _SIGNED_NUMBER = re.compile(r"[+-]((\d+\.?\d*|\.\d+)([eE][+-]?\d+)?|inf)")
 
@@ -113,6 +114,9 @@ def _find_header(rows: np.ndarray, keys: set[str]) -> int:
         ),
         candidates[0],
     )
+    if first and not known[first] and extents[first - 1] == usual - 1 > 1 and any(map(is_number, rows[first])):
+        # Rows that overflow the header are not a header under a title.
+        first -= 1
     best = max(candidates, key=known.__getitem__)
     has_numbers = any(map(is_number, rows[best]))
     return best if known[best] > known[first] and not has_numbers and (best < first or not known[first]) else first
@@ -127,6 +131,7 @@ def _below_header(grid: np.ndarray, keys: set[str], header_row: int | None, path
     numbers = np.flatnonzero(filled.any(axis=1)) + 1
     if not len(numbers):
         raise InputError(f"{path} is empty.")
+    guessed = header_row is None
     if header_row is None:
         top = grid[numbers[:200] - 1]
         position = _find_header(top[:, (top != "").any(axis=0)], keys)
@@ -143,6 +148,10 @@ def _below_header(grid: np.ndarray, keys: set[str], header_row: int | None, path
     used = np.flatnonzero((header != "") | filled[numbers - 1].any(axis=0))
     header, body = header[used], grid[np.ix_(numbers - 1, used)]
     keep = ~(body == header).all(axis=1)
+    if len(body):
+        # Units under the header, and the end of a block of code that was pasted whole.
+        keep[0] &= not all(_UNIT.fullmatch(cell) for cell in body[0] if cell)
+        keep[-1] &= "".join(body[-1]) != "```"
     body, numbers = body[keep], numbers[keep]
     _refuse_overflow(header, body, numbers, path)
 
@@ -153,7 +162,7 @@ def _below_header(grid: np.ndarray, keys: set[str], header_row: int | None, path
             "or, if this row is not the header, use --header-row (0 if there is none)."
         )
     table = pd.DataFrame(body, columns=names, index=pd.Index(numbers, name="row"), dtype=object)
-    table.attrs["headless"] = [] if header_row else names
+    table.attrs["header"] = "guessed" if guessed else "given" if header_row else "none"
     return table
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from moslab.errors import InputError
+from moslab.io.cells import clean_cell
 
 
 def json_table(text: str, path: Path) -> pd.DataFrame:
@@ -29,12 +30,12 @@ def json_table(text: str, path: Path) -> pd.DataFrame:
     names = dict.fromkeys(name for _, record in numbered for name in record)
     columns = {name: [_text(record.get(name)) for _, record in numbered] for name in names}
     table = pd.DataFrame(columns, index=pd.Index([row for row, _ in numbered], name="row"), dtype=object)
-    table.attrs.update(source=str(path), decimal=".", headless=[])
+    table.attrs.update(source=str(path), decimal=".", header="given")
     return table
 
 
 def _text(value: object) -> str:
-    return "" if value is None else str(value).strip()
+    return "" if value is None else clean_cell(str(value))
 
 
 def _objects(items: object, what: str, path: Path) -> list[dict[str, Any]]:

@@ -1,5 +1,7 @@
 """The names that people give to the columns of a file of votes. An earlier group of synonyms beats a later one."""
 
+from collections.abc import Collection
+
 from moslab.io.columns import name_key
 from moslab.io.manifest import SYNONYMS as MANIFEST_SYNONYMS
 
@@ -43,6 +45,8 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "response_ms": ("response_time_ms rt_ms",),
     "comparison": (),
 }
+# Columns that name things, and so are kept letter for letter.
+NAMES = ("observer", "stimulus", "stimulus_b", "reference", "identity", "reference_b", "identity_b")
 EXPECTED = [*SYNONYMS, *(name for groups in SYNONYMS.values() for group in groups for name in group.split())]
 
 _SUMMARIES = (
@@ -55,6 +59,14 @@ _SUMMARIES = (
 
 def is_summary(name: str) -> bool:
     return name_key(name) in _SUMMARIES.split()
+
+
+def summaries_among(names: Collection[str]) -> set[str]:
+    """Where observers go by their initials, SD and SE are two of them."""
+    found = {name for name in names if is_summary(name)}
+    others = [name for name in names if name not in found]
+    by_initials = sum(name.isalpha() and len(name) == 2 for name in others) > len(others) / 2
+    return {name for name in found if not (by_initials and len(name) == 2)}
 
 
 def names_role(name: str, role: str) -> bool:

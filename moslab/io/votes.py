@@ -12,18 +12,16 @@ import pandas as pd
 from moslab.errors import InputError, MoslabWarning
 from moslab.io.attributes import join_attributes, match_names
 from moslab.io.cells import decode, read_bytes
-from moslab.io.columns import find_column, listed, match_columns, name_key, parse_numbers, rename_roles
-from moslab.io.manifest import with_decimal_points
+from moslab.io.columns import find_column, listed, match_columns, name_key, parse_numbers, rename_roles, tidy_values
 from moslab.io.tables import parse_table
 from moslab.io.vote_json import json_table
-from moslab.io.vote_names import DESCRIPTIONS, EXPECTED, SYNONYMS, is_summary, names_role
+from moslab.io.vote_names import DESCRIPTIONS, EXPECTED, NAMES, SYNONYMS, is_summary, names_role, summaries_among
 from moslab.io.vote_values import parse_choices, parse_scores, warn_of_codes
 from moslab.io.wide import LAYOUTS, holds_votes, melt_wide
 
 __all__ = ["match_names", "read_votes"]
 
 _FIRST = ["observer", "stimulus", "score"]
-_NAMES = ("observer", "stimulus", "stimulus_b", "reference", "identity", "reference_b", "identity_b")
 _NUMBERS = ("reference_score", "gold_low", "gold_high", "response_ms")
 
 
@@ -73,6 +71,8 @@ def read_votes(
             numbered=True,
         )
     del content
+    if table.empty:
+        raise InputError(f"{path}: there are no votes in it.")
     table = table.drop(columns=[find_column(table.columns, name, path) for name in ignore])
     _join_named(table, named, path)
     codes = [str(value) for value in ([missing] if isinstance(missing, str | float | int) else missing)]
@@ -86,8 +86,10 @@ def read_votes(
         raise InputError(f"{path}: there are no votes in it.")
     if "stimulus_b" not in votes:
         warn_of_codes(votes["score"].to_numpy(), path)
-    for name in votes.columns.difference([*_NAMES, "score"]):
-        votes[name] = parse_numbers(votes[name]) if name in _NUMBERS else with_decimal_points(votes[name])
+    if "response_ms" in votes:
+        votes["response_ms"] = votes["response_ms"].str.removesuffix("ms").str.rstrip()
+    for name in votes.columns.difference([*NAMES, "score"]):
+        votes[name] = parse_numbers(votes[name]) if name in _NUMBERS else tidy_values(votes[name])
 
     reading = votes.attrs["reading"]
     votes = votes[_FIRST + [name for name in votes.columns if name not in _FIRST]].reset_index(drop=True)
@@ -167,6 +169,10 @@ def _without_totals(votes: pd.DataFrame, path: Path) -> pd.DataFrame:
     partial = votes[(observer == "") | (stimulus == "")]
     labels = partial["observer"] + partial["stimulus"]
     totals = partial.index[np.array([is_summary(label) or label.startswith("#") for label in labels], dtype=bool)]
+    # A mean may also pose as an observer of every stimulus.
+    totals = totals.union(
+        votes.index[observer.isin([name for name in summaries_among(observer.unique()) if len(name) > 2])]
+    )
     if len(totals):
         warnings.warn(f"{path}: row {listed(totals)} is a summary or a remark; left out.", MoslabWarning, stacklevel=4)
     return votes.drop(index=totals)

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 
 from moslab.errors import InputError, MoslabWarning
 from moslab.io.columns import MISSING, find_column, is_number, listed, name_key
-from moslab.io.vote_names import DESCRIPTIONS, OBSERVER_WORDS, STIMULUS_WORDS, is_summary, names_role
+from moslab.io.vote_names import DESCRIPTIONS, OBSERVER_WORDS, STIMULUS_WORDS, is_summary, names_role, summaries_among
 from moslab.io.vote_values import GRADE_WORDS, parse_scores
 
 LAYOUTS = {"stimulus_rows": "stimulus", "observer_rows": "observer"}
@@ -29,7 +29,11 @@ _OBSERVER_ATTRIBUTE = re.compile(rf"({_OBSERVER_WORDS})[\W_]*[a-z_ ]{{3,}}", re.
 _ATTRIBUTES = "age gender sex width height bitrate resolution qp crf fps duration session group id index no timestamp"
 _NUMBERING = {"", "id", "no", "nr", "index", "column1", "unnamed0"}
 # These are also people's names or initials, so the values must bear the name out.
-_STATISTICS = {"min": np.nanmin, "max": np.nanmax, "n": lambda votes, axis: (~np.isnan(votes)).sum(axis=axis)}
+_STATISTICS: dict[str, Callable[..., np.ndarray]] = {
+    "min": np.nanmin,
+    "max": np.nanmax,
+    "n": lambda votes, axis: (~np.isnan(votes)).sum(axis=axis),
+}
 
 
 def _warn(message: str) -> None:
@@ -68,11 +72,7 @@ def _row_role(table: pd.DataFrame, path: Path) -> str:
     if not found and _OBSERVER_ATTRIBUTE.fullmatch(columns[0]):
         found = {"observer"}
     if len(found) != 1:
-        raise InputError(
-            f"{path}: the column names ({listed(columns)}) do not tell how the votes are laid out. If a row is one "
-            "vote, name its parts: --column observer=NAME --column stimulus=NAME --column score=NAME. If a row is a "
-            "stimulus, give --layout stimulus_rows; if it is an observer, --layout observer_rows."
-        )
+        raise _unknown_layout(table, path)
     return found.pop()
 
 
@@ -87,7 +87,7 @@ def _id_column(table: pd.DataFrame, role: str, named: Mapping[str, str], path: P
     if _OBSERVER_ATTRIBUTE.fullmatch(first) and not table[first].is_unique:
         return None
     if name_key(first) in _NUMBERING or not holds_votes(table[first]):
-        return first if first not in table.attrs["headless"] or not holds_votes(table[first]) else None
+        return first if table.attrs["header"] != "none" or not holds_votes(table[first]) else None
     same_kind = re.sub(r"\d+", "0", first) == re.sub(r"\d+", "0", second)
     return None if same_kind or not table[first].is_unique else first
 
@@ -107,9 +107,11 @@ def _strangers(names: list[str], values: np.ndarray) -> tuple[np.ndarray, np.nda
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)  # Rows and columns without a vote.
         statistic = np.array([name_key(name) in _STATISTICS for name in names])
-        for index in np.flatnonzero(statistic if not statistic.all() else []):
-            expected = _STATISTICS[name_key(names[index])](values[:, ~statistic], axis=1)
-            sure[index] = np.allclose(values[:, index], expected, equal_nan=True)
+        for index in np.flatnonzero(statistic & (len(values) > 1) & (np.count_nonzero(~statistic) > 1)):
+            statistic_of = _STATISTICS[name_key(names[index])]
+            counted = [np.arange(len(names)) != index] if name_key(names[index]) == "n" else []
+            expected = (statistic_of(values[:, others], axis=1) for others in [~statistic, *counted])
+            sure[index] = any(np.allclose(values[:, index], one, equal_nan=True) for one in expected)
         if len(names) > 2 and len(values) > 2:
             # A last column of means, under a name in any language: fractions beside whole votes.
             last, rest = values[:, -1], values[:, :-1]
@@ -124,6 +126,32 @@ def _strangers(names: list[str], values: np.ndarray) -> tuple[np.ndarray, np.nda
     return sure, unlike & ~sure
 
 
+def _refuse_doubtful(
+    table: pd.DataFrame, ids: pd.Series, key: str | None, names: list[str], values: np.ndarray, path: Path, layout: str
+) -> None:
+    """A file without a header, or a long one with unknown names, would pass for a grid and give wrong scores."""
+    titled = key is not None and (name_key(key) in _NUMBERING or any(names_role(key, role) for role in _LOOKS_LIKE))
+    known = values[~np.isnan(values)]
+    if table.attrs["header"] == "guessed" and not titled and len(known) and all(map(is_number, names)):
+        heads = np.array([parse_scores(pd.Series([name]), ())[0] for name in names])
+        if np.abs(heads).max() <= max(10, 2 * np.abs(known).max()):
+            raise InputError(
+                f"{path}: the first row ({listed(table.columns)}) may be votes or names. "
+                "Give the header's row with --header-row (0 if there is none)."
+            )
+    given = ids[ids != ""]
+    if layout == "auto" and given.nunique() < (0.75 if len(names) > 1 else 1) * len(given):
+        raise _unknown_layout(table, path)
+
+
+def _unknown_layout(table: pd.DataFrame, path: Path) -> InputError:
+    return InputError(
+        f"{path}: the column names ({listed(table.columns)}) do not tell how the votes are laid out. If a row is one "
+        "vote, name its parts: --column observer=NAME --column stimulus=NAME --column score=NAME. If a row is a "
+        "stimulus, give --layout stimulus_rows; if it is an observer, --layout observer_rows."
+    )
+
+
 def melt_wide(
     table: pd.DataFrame, path: Path, layout: str, named: Mapping[str, str], missing: Collection[str]
 ) -> pd.DataFrame:
@@ -132,16 +160,18 @@ def melt_wide(
     other = "observer" if role == "stimulus" else "stimulus"
     key = _id_column(table, role, named, path)
     ids = table[key] if key else pd.Series([str(number + 1) for number in range(len(table))], index=table.index)
-    summary_rows = ids.map(lambda name: is_summary(name) or name.startswith("#"))
+    summary_rows = ids.isin(summaries_among(ids.tolist())) | ids.str.match(r"#\s*[^\d\s]")
     table, ids, left_out = table[~summary_rows], ids[~summary_rows], ids[summary_rows].tolist()
 
     rest = [name for name in table.columns if name != key]
-    left_out += [name for name in rest if is_summary(name) or names_role(name, "score")]
+    summaries = summaries_among(rest)
+    left_out += [name for name in rest if name in summaries or names_role(name, "score")]
     attributes = [name for name in rest if name not in left_out]
     names = [name for name in attributes if name not in named.values() and not _is_attribute(name, table[name])]
     if not names or table.empty:
         raise InputError(f"{path}: there are no votes in it. Its columns are: {listed(table.columns, 20)}.")
     values = np.column_stack([parse_scores(table[name], missing) for name in names])
+    _refuse_doubtful(table, ids, key, names, values, path, layout)
     sure, unlike = _strangers(names, values)
     if sure.any():
         _warn(f"{path}: the column {listed(np.array(names)[sure])} does not hold votes like the others; left out.")

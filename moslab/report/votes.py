@@ -59,6 +59,8 @@ def _levels(analysis: Analysis) -> list[Block]:
         "Mean scores, before any debiasing. An interval allows for the choice of both scenes and observers; with one "
         "identity, it speaks for that scene alone."
     )
+    if analysis.facts["kind"] == "pairs":
+        caption = "Mean scores. An interval comes from the differences between scenes, so one scene has none."
     blocks.append(Table(levels.drop(columns="position"), caption))
     if made := int(tests["p"].notna().sum()):
         differ = tests["p_holm"] < ALPHA
@@ -138,7 +140,10 @@ def _debiasing(analysis: Analysis) -> list[Block]:
         "Type II ANOVA. Judge by p_clustered. p_after is p_ols on the debiased votes: for what was subtracted it is "
         "high by construction, and proves nothing. removed_rms is the size of what was subtracted, in votes' units."
     )
-    blocks: list[Block] = [Text(" ".join(filter(None, verdict))), Table(anova, caption)]
+    blocks: list[Block] = [
+        Text(" ".join(filter(None, verdict))),
+        Table(anova.drop(columns=["side", "sum_sq_after"]), caption),
+    ]
     mains = effects[~effects["level"].str.contains(" × ", regex=False)]
     blocks.append(plots.effects(mains.head(80)))
     if analysis.scores["debiased"].notna().any():

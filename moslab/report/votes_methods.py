@@ -107,7 +107,7 @@ def _debiasing(analysis: Analysis) -> list[str]:
     else:
         interactions = (
             ", and so were their interactions, each shrunk according to how far it exceeded chance, with every group "
-            "of observers counting equally"
+            "of at least a tenth of the observers counting equally"
         )
         removal = (
             "The effects of observers' attributes were fitted by least squares with a fixed effect for each stimulus "

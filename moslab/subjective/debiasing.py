@@ -14,6 +14,9 @@ from moslab.subjective.panel import Groups, Panel
 from moslab.subjective.permutation import ClusterTests, Evidence
 from moslab.subjective.study import Study
 
+# The share of the panel from which a group of observers counts as much as any other.
+FULL_SAY = 0.1
+
 
 @dataclass(frozen=True)
 class Debiasing:
@@ -46,7 +49,7 @@ def debias(
     identity = pd.factorize(study.stimuli["identity"])[0]
     clusters = ClusterTests(known, identity, condition, options.permutations, options.seed)
     design = Design(_blocks(terms, known), condition[known.stimulus])
-    evidence = []
+    evidence: list[Evidence] = []
     for term, others in zip(terms, rivals, strict=True):
         progress("Testing attributes", len(evidence), len(terms))
         evidence.append(clusters.test(term, [terms[index] for index in others]))
@@ -142,7 +145,25 @@ def _observer_effects(
     interactions = [block for block in range(len(used)) if block not in mains]
     excess = np.array([evidence[index].excess for index in used])
     solution = _solve(design, design.moments(panel.score), mains, interactions, excess)
-    return {index: solution[span] for index, span in zip(used, design.spans, strict=True)}
+    effects = {index: solution[span] for index, span in zip(used, design.spans, strict=True)}
+    for index in used:
+        if terms[index].side == "observer × subject":
+            effects[index] = _against_even_panel(terms[index], panel, effects[index])
+    return effects
+
+
+def _against_even_panel(term: Term, panel: Panel, effects: np.ndarray) -> np.ndarray:
+    """Votes show only how groups of observers differ on a group of subjects, not which of them is right.
+
+    The score aimed at is that of a panel in which the groups count equally, so that a majority's leaning does not
+    pass for quality. A very small group counts in proportion, or a handful of people would move every score.
+    """
+    group = term.factors[0]
+    sizes = np.bincount(group.codes[panel.by_observer.count > 0])
+    rated = (np.bincount(term.on(panel), minlength=len(effects)) > 0).reshape(len(sizes), -1)
+    weights = np.minimum(sizes / sizes.sum(), FULL_SAY)[:, None] * rated
+    table = effects.reshape(rated.shape)
+    return (table - rated * (weights * table).sum(axis=0) / weights.sum(axis=0)).ravel()
 
 
 def _effect_rows(

@@ -7,12 +7,13 @@ from itertools import combinations
 
 import numpy as np
 import pandas as pd
+from scipy.special import bdtrc
 
 from moslab.errors import InputError
 from moslab.io.columns import MISSING, find_column, listed, name_key
 from moslab.subjective.options import AnalysisOptions
 from moslab.subjective.panel import Panel
-from moslab.subjective.study import Study, coded_text, commonest
+from moslab.subjective.study import Study, as_numbers, binned, coded_text, commonest
 
 NOT_GIVEN = "(not given)"
 POOLED = "(pooled)"
@@ -65,21 +66,6 @@ class Term:
         return np.where((first < 0) | (rest[0] < 0), -1, first * len(self.factors[1].levels) + rest[0])
 
 
-def as_numbers(values: np.ndarray) -> np.ndarray:
-    """NaN for text that is no finite number."""
-    numbers = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").to_numpy(dtype=float)
-    return np.where(np.isfinite(numbers), numbers, np.nan)
-
-
-def binned(numbers: np.ndarray, fitted: np.ndarray, bins: int) -> np.ndarray:
-    """A label such as "18 to 24" for each number, by the quantiles of the ``fitted`` ones."""
-    known = np.sort(numbers[fitted])
-    tops = np.unique(np.quantile(known, np.arange(1, bins + 1) / bins, method="lower"))
-    bottoms = [known[0], *(known[known > top][0] for top in tops[:-1])]
-    labels = [f"{low:.4g}" if low == top else f"{low:.4g} to {top:.4g}" for low, top in zip(bottoms, tops, strict=True)]
-    return np.array(labels, dtype=object)[np.searchsorted(tops, numbers).clip(max=len(tops) - 1)]
-
-
 def _owner_values(study: Study, name: str, notes: list[str]) -> tuple[bool, np.ndarray]:
     """Whether the attribute is the observer's, and each owner's value."""
     codes, names = coded_text(study.frame[name])
@@ -111,6 +97,18 @@ def _owner_values(study: Study, name: str, notes: list[str]) -> tuple[bool, np.n
     return bool(of_observer), values
 
 
+def _uneven_screening(name: str, values: np.ndarray, rejected: np.ndarray) -> list[str]:
+    """Screening comes first, and takes a minority that sees things differently for careless."""
+    groups = pd.Series(rejected).groupby(values).agg(["sum", "size"])
+    chance = bdtrc(groups["sum"] - 1, rejected.sum(), groups["size"] / len(values))
+    return [
+        f"Screening fell hardest on {name} {level!r}: {lost} of its {size} observers were rejected, and "
+        f"{rejected.sum() - lost} of the other {len(values) - size}. They may differ rather than err: compare with "
+        "--screen none."
+        for level, lost, size in groups[chance < 0.01].itertuples()
+    ]
+
+
 def _factor(study: Study, fitted: Panel, name: str, least: int, notes: list[str]) -> Factor | None:
     of_observer, values = _owner_values(study, name, notes)
     active = (fitted.by_observer if of_observer else fitted.by_stimulus).count > 0
@@ -120,6 +118,9 @@ def _factor(study: Study, fitted: Panel, name: str, least: int, notes: list[str]
         values = np.where(numeric, binned(numbers, numeric & active, 4), values)
         notes.append(f"{name} is a number, and was cut at its quartiles.")
     values = np.where(values == "", NOT_GIVEN, values)
+    if of_observer:
+        voted = study.trials.where(~study.gold & ~study.held).by_observer.count > 0
+        notes += _uneven_screening(name, values[voted], ~active[voted])
 
     units = np.arange(len(values)) if of_observer else study.stimuli["identity"].to_numpy()
     sizes = pd.Series(units[active]).groupby(values[active]).nunique().sort_values(ascending=False, kind="stable")

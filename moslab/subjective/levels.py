@@ -9,8 +9,8 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from moslab.subjective.factors import as_numbers, binned
 from moslab.subjective.panel import Groups, Panel, ratio
+from moslab.subjective.study import as_numbers, binned
 
 ALL = "all"
 LEVEL_COLUMNS = ["distortion_name", "distortion_level", "stimuli", "identities", "n", "score", "ci95", "position"]
@@ -59,7 +59,7 @@ class _Means:
             self.independent = groups.sum(influence**2) * ratio(self.observers, self.observers - 1, 0)
 
     def error(self, members: list[int], weights: list[int]) -> tuple[float, float]:
-        """The standard error of a weighted sum of means, and its degrees of freedom (Satterthwaite's)."""
+        """The standard error of a weighted sum of means, and its degrees of freedom (by the fewer clusters)."""
         block, w = np.ix_(members, members), np.array(weights)
         identities, observers = self.identities[members].min(), self.observers[members].min()
         scenes, panel = w @ self.between_identities[block] @ w, w @ self.between_observers[block] @ w
@@ -69,8 +69,7 @@ class _Means:
         panel = max(panel - self.independent[members].sum(), 0) if observers > 1 else 0
         if not scenes + panel > 1e-20 * (self.mean[members] ** 2).max():
             return np.nan, 1
-        freedom = (scenes + panel) ** 2 / (scenes**2 / (identities - 1) + panel**2 / max(observers - 1, 1))
-        return np.sqrt(scenes + panel), freedom
+        return np.sqrt(scenes + panel), (min(identities, observers) if panel > 0 else identities) - 1
 
 
 def _clustered(groups: Groups, cluster: np.ndarray, influence: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -58,8 +58,11 @@ def score_ratings(
             scores = differences.dmos(scores, reference)
         else:
             itself = (reference == np.arange(len(reference))) & (counts > 0)
-            filled = zip((counts, best, 0), (scores.count, scores.quality, scores.error), strict=True)
-            scores = Scores(*(np.where(itself, fixed, values) for fixed, values in filled))
+            scores = Scores(
+                np.where(itself, counts, scores.count),
+                np.where(itself, best, quality),
+                np.where(itself, 0, scores.error),
+            )
         differences.note_missing_references(study.stimuli, np.isnan(scores.quality) & (counts > 0), notes)
     return RatingScores(scores, panel, model, quality, notes)
 

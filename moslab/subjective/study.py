@@ -37,6 +37,21 @@ def commonest(owner: np.ndarray, size: int, codes: np.ndarray, names: np.ndarray
     return chosen, np.bincount(owners, minlength=size) > 1
 
 
+def as_numbers(values: np.ndarray) -> np.ndarray:
+    """NaN for text that is no finite number."""
+    numbers = pd.to_numeric(pd.Series(values, dtype=object), errors="coerce").to_numpy(dtype=float)
+    return np.where(np.isfinite(numbers), numbers, np.nan)
+
+
+def binned(numbers: np.ndarray, fitted: np.ndarray, bins: int) -> np.ndarray:
+    """A label such as "18 to 24" for each number, by the quantiles of the ``fitted`` ones."""
+    known = np.sort(numbers[fitted])
+    tops = np.unique(np.quantile(known, np.arange(1, bins + 1) / bins, method="lower"))
+    bottoms = [known[0], *(known[known > top][0] for top in tops[:-1])]
+    labels = [f"{low:.4g}" if low == top else f"{low:.4g} to {top:.4g}" for low, top in zip(bottoms, tops, strict=True)]
+    return np.array(labels, dtype=object)[np.searchsorted(tops, numbers).clip(max=len(tops) - 1)]
+
+
 @dataclass(frozen=True)
 class Study:
     """``trials`` and the masks have an entry for each row of ``frame``. In DSCQS, a trial's score is the difference."""
