@@ -17,7 +17,7 @@ _NO_INFORMATION = 1e-6  # In bits: what rounding leaves of a flat plane is far b
 
 
 class _Band(NamedTuple):
-    samples: np.ndarray  # Cropped to whole 3x3 blocks.
+    samples: np.ndarray
     multipliers: np.ndarray  # The mixture's scale at each block that is off the border.
     eigenvalues: tuple[float, ...]
 
@@ -70,30 +70,38 @@ def _source(picture: Picture, channel: int) -> _Source:
 
 def _model(samples: np.ndarray, border: int) -> _Band:
     rows, columns = samples.shape[0] // 3, samples.shape[1] // 3
-    whole = samples[: 3 * rows, : 3 * columns]
-    covariance = _patch_covariance(whole)
-    eigenvalues, vectors = np.linalg.eigh(covariance)
+    products, sums = np.zeros((9, 9)), np.zeros(9)
+    _sum_patches(samples, 3 * rows - 2, 3 * columns - 2, products, sums)
+    count = (3 * rows - 2) * (3 * columns - 2)
+    eigenvalues, vectors = np.linalg.eigh(products / count - np.outer(sums, sums) / count**2, UPLO="L")
     # Stripes and flat planes span fewer than nine directions; the others hold nothing.
     spanned = eigenvalues > max(1e-12 * eigenvalues[-1], 1e-20)
-    whitening = vectors[:, spanned] / np.sqrt(9 * eigenvalues[spanned])
-    blocks = whole.reshape(rows, 3, columns, 3)[border:-border, :, border:-border].transpose(0, 2, 1, 3)
-    white = blocks.reshape(-1, 9) @ whitening
-    multipliers = np.einsum("ij,ij->i", white, white).astype(np.float32).reshape(blocks.shape[:2])
+    whitening = (vectors[:, spanned] / np.sqrt(9 * eigenvalues[spanned])).T
+    blocks = samples[3 * border : 3 * (rows - border), 3 * border : 3 * (columns - border)]
+    multipliers = np.empty((rows - 2 * border, columns - 2 * border), np.float32)
+    for top in range(0, len(multipliers), 16):  # A strip at a time, which stays in the processor's cache.
+        strip = blocks[3 * top : 3 * top + 48].reshape(-1, 3, multipliers.shape[1], 3).transpose(1, 3, 0, 2)
+        white = whitening @ strip.astype(np.float64, order="C").reshape(9, -1)
+        multipliers[top : top + 16] = np.einsum("ij,ij->j", white, white).reshape(strip.shape[2:])
     return _Band(samples, multipliers, tuple(np.where(spanned, eigenvalues, 0)))
 
 
-def _patch_covariance(samples: np.ndarray) -> np.ndarray:
-    """The 9x9 covariance of all overlapping 3x3 patches, gathered in strips that stay in the processor's cache."""
-    height, width = samples.shape[0] - 2, samples.shape[1] - 2
-    products, sums = np.zeros((9, 9)), np.zeros(9)
-    for top in range(0, height, 16):
-        strip = samples[top : top + 18].astype(np.float64)
-        rows = len(strip) - 2
-        patches = np.stack([strip[r : r + rows, c : c + width] for r in range(3) for c in range(3)]).reshape(9, -1)
-        products += patches @ patches.T
-        sums += patches.sum(axis=1)
-    means = sums / (height * width)
-    return products / (height * width) - np.outer(means, means)
+@kernel
+def _sum_patches(samples: np.ndarray, height: int, width: int, products: np.ndarray, sums: np.ndarray) -> None:
+    """Over the overlapping 3x3 patches: the sums of their nine samples, and the lower triangle of their products."""
+    patches = np.empty((9, width))
+    for row in range(height):
+        for i in range(9):
+            source, total = samples[row + i // 3, i % 3 :], 0.0
+            for j in range(width):
+                patches[i, j] = source[j]
+                total += source[j]
+            sums[i] += total
+            for k in range(i + 1):
+                total = 0.0
+                for j in range(width):
+                    total += patches[i, j] * patches[k, j]
+                products[i, k] += total
 
 
 @shared_by_pair

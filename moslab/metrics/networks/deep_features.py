@@ -24,7 +24,7 @@ class _Backbone(NamedTuple):
 _BACKBONES = {
     "alex": _Backbone("alexnet", {1: 4, 4: 8, 7: 16, 9: 16, 11: 16}, 2048),
     "squeeze": _Backbone("squeezenet1_1", {1: 2, 4: 4, 7: 8, 9: 16, 10: 16, 11: 16, 12: 16}, 1024),
-    "vgg": _Backbone("vgg16", {3: 1, 8: 2, 15: 4, 22: 8, 29: 16}, 512),
+    "vgg": _Backbone("vgg16", {3: 1, 8: 2, 15: 4, 22: 8, 29: 16}, 464),
 }
 # No feature sees further than this, so tiles with this margin give the value of the whole image.
 _MARGIN, _COARSEST_STRIDE = 112, 16
