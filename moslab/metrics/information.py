@@ -1,5 +1,6 @@
 """VIF and IFC: how much of the reference's information survives, under a Gaussian scale mixture model of its bands."""
 
+import math
 from typing import NamedTuple
 
 import cv2
@@ -38,7 +39,8 @@ def ifc(reference: Picture, image: Picture) -> float:
 def vifc(reference: Picture, image: Picture) -> float:
     # A grey reference has no colour to lose, and its weight goes to the channels that have some information.
     channels = [channel for channel in range(3) if _source(reference, channel).information > _NO_INFORMATION] or [0]
-    fidelities = [_fidelity(reference, image, channel) for channel in channels]
+    # Against a nearly grey reference, any new colour would count as a vast gain in information.
+    fidelities = [min(_fidelity(reference, image, channel), 1 if channel else math.inf) for channel in channels]
     return float(np.average(fidelities, weights=[CHANNEL_WEIGHTS[channel] for channel in channels]))
 
 

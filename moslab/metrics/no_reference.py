@@ -124,4 +124,4 @@ def _has_smooth_run(edges: np.ndarray) -> np.ndarray:
     """Whether some six neighbours, in each row of 16, have an sd under 0.1."""
     runs = np.tri(16, 11) - np.tri(16, 11, -6)
     samples = edges.astype(np.float64)
-    return ((samples**2 @ runs - (samples @ runs) ** 2 / 6) / 5 < 0.1**2).any(axis=1)
+    return (samples**2 @ runs - (samples @ runs) ** 2 / 6).min(axis=1) / 5 < 0.1**2

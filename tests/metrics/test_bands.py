@@ -58,6 +58,12 @@ def test_vifc_weighs_three_channels_and_sees_colour():
     assert score("vifc", planes[0][0], planes[1][0]) == pytest.approx(each[0], rel=1e-5)
 
 
+def test_colour_noise_does_not_raise_vifc_of_a_nearly_grey_reference():
+    x = np.dstack([grey_pair((90, 101))[0]] * 3)
+    x[45, 50, 2] ^= 2
+    assert score("vifc", x, noisy(x, 5)) < 1
+
+
 def test_vif_on_pictures_that_span_few_directions():
     columns = np.arange(120)
     for row in (columns // 5 % 2 * 200, columns * 2):

@@ -32,8 +32,8 @@ METRICS = (
         best=1,
         least_size=72,
         paper="Sheikh and Bovik 2006",
-        conventions="0.8 `vif` on Y8, 0.1 each on 8-bit full-range Cb and Cr; a flat channel of the reference is "
-        "left out",
+        conventions="0.8 `vif` on Y8, 0.1 each on 8-bit full-range Cb and Cr, which count at most 1; a flat "
+        "channel of the reference is left out",
         verified="NumPy formula",
     ),
     Metric(
