@@ -74,8 +74,8 @@ def read_labels(table: "pd.DataFrame", seed: int) -> Labels:
 
 def _validation_identities(identities: np.ndarray, is_pseudo: np.ndarray, seed: int) -> set[str]:
     """From the identities that people rated, so that a run with pseudo-labels and one without choose the same."""
-    for candidates in (sorted(set(identities[~is_pseudo])), sorted(set(identities))):
-        if len(candidates) >= _LEAST_IDENTITIES_TO_VALIDATE:
-            order = np.random.default_rng(seed).permutation(len(candidates))
-            return {candidates[index] for index in order[: max(1, round(_VALIDATION_SHARE * len(candidates)))]}
-    return set()
+    candidates = sorted(set(identities[~is_pseudo]) or set(identities))
+    if len(candidates) < _LEAST_IDENTITIES_TO_VALIDATE:
+        return set()
+    order = np.random.default_rng(seed).permutation(len(candidates))
+    return {candidates[index] for index in order[: max(1, round(_VALIDATION_SHARE * len(candidates)))]}

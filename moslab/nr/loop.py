@@ -30,9 +30,6 @@ _CHECKS = 10
 _LEAST_STEPS_BETWEEN_CHECKS = 25
 _POINTS = 100
 _VALIDATION_IMAGES, _VALIDATION_CROPS = 128, 8
-# A few identities measure the loss roughly, and the falling learning rate favours later weights. So weights count as
-# worse only when their loss is this much above the best, and training stops after that many such checks in a row.
-_TOLERATED_RISE = 1.25
 _PATIENCE = 5
 _SECONDS_BETWEEN_CHECKPOINTS = 30.0
 _REFIT_SHARE, _MOST_REFIT_SECONDS = 0.15, 120
@@ -187,7 +184,10 @@ class Trainer:
             return None
         loss = float(np.mean((self.validate() - self._labels.scores[list(self.validation)]) ** 2))
         run.best_loss = loss if run.best_loss is None else min(loss, run.best_loss)
-        if loss <= _TOLERATED_RISE * run.best_loss:
+        # An identity's images err together, so a few identities measure the loss roughly, while the falling learning
+        # rate favours later weights. Those count as worse only by more than the standard error of a mean square.
+        identities = len(set(self._labels.identities[list(self.validation)]))
+        if loss <= (1 + math.sqrt(2 / identities)) * run.best_loss:
             self._best = {name: tensor.detach().cpu().clone() for name, tensor in self.network.state_dict().items()}
             run.best_step, run.checks_since_best = run.step, 0
         else:

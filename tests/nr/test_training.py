@@ -117,6 +117,8 @@ def test_a_checkpoint_serves_only_its_own_run_and_a_damaged_one_is_dropped(score
 
 def test_training_stops_and_keeps_earlier_weights_when_validation_worsens(scored, tiny, tmp_path, monkeypatch):
     monkeypatch.setattr(loop, "_LEAST_STEPS_BETWEEN_CHECKS", 1)
+    monkeypatch.setattr("moslab.nr.labels._VALIDATION_SHARE", 0.4)
+    scored = scored.drop(columns="identity")
     labels = read_labels(scored, seed=0)
     contrary = scored.assign(score=np.where(labels.is_validation, 6 - scored.score, scored.score))
     monkeypatch.setattr(loop, "refit", lambda network, images: 0)
@@ -153,6 +155,7 @@ def test_validation_identities_are_rated_and_the_same_without_pseudo_labels(scor
     for seed in range(5):
         both, human = read_labels(table, seed), read_labels(table[:16], seed)
         assert both.identities_of(both.is_validation) == human.identities_of(human.is_validation) != []
+    assert not read_labels(scored.assign(is_pseudo=scored.index >= 8), seed=0).is_validation.any()
 
 
 def test_minutes_end_a_run_whose_steps_would_not(scored, tiny, tmp_path):
