@@ -105,7 +105,7 @@ class Trainer:
             )
             if is_check or int(share * _POINTS) > int(reported * _POINTS):
                 point = {"step": run.step, "seconds": round(run.seconds, 2), "train_loss": float(np.mean(losses))}
-                point["validation_loss"] = self._check() if is_check else None  # type: ignore[assignment]
+                point["validation_loss"] = self._check() if is_check else None
                 run.history.append(point)
                 run.unreadable |= {str(row): message for row, message in self._feed.unreadable.copy().items()}
                 reported, losses = share, []

@@ -48,7 +48,13 @@ def train(
     from moslab.nr.rated_sets import train_on_manifest
 
     images = read_manifest(manifest, **reading)
-    options = {"minutes": minutes, "steps": steps, "seed": seed, "test_share": test_share, "baselines": baselines}
+    options: dict[str, Any] = {
+        "minutes": minutes,
+        "steps": steps,
+        "seed": seed,
+        "test_share": test_share,
+        "baselines": baselines,
+    }
     with progress_bar() as progress:
         summary = train_on_manifest(images, out, progress=progress, **options, **network, **prior)
     note(f"Trained for {summary['nr']['steps']:,} steps. The model is {out}; its report is {out / 'report.html'}")
