@@ -76,8 +76,9 @@ def admit(study: Study, query: Mapping[str, Any], nonce: str, *, consent: str, l
             "consented_at": timezone.now(),
             "language": language,
             "stage": stages(study)[0],
+            **caller.crowd,
         }
-        session = start_session(study, **fields | caller.crowd)
+        session = start_session(study, **fields)
         if caller.invitation:
             Invitation.objects.filter(pk=caller.invitation.pk).update(spent=True, session=session)
         return session, code

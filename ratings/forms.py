@@ -14,8 +14,9 @@ _NOT_COUNTRIES = {"EU", "EZ", "QO", "UN", "XA", "XB", "ZZ"}
 
 
 def _countries() -> list[tuple[str, str]]:
+    language = get_language() or "en"
     # Babel's plain Portuguese is Brazil's, and the pages' is Portugal's.
-    names = Locale.parse({"pt": "pt_PT"}.get(get_language(), to_locale(get_language()))).territories
+    names = Locale.parse({"pt": "pt_PT"}.get(language, to_locale(language))).territories
     countries = [(code, name) for code, name in names.items() if code.isalpha() and code not in _NOT_COUNTRIES]
     return sorted(countries, key=lambda country: slugify(country[1]))
 
@@ -31,9 +32,10 @@ class ProfileForm(forms.ModelForm):
         fields = ["age", "gender", "education", "ethnicity", "country", "device"]
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
-        # A lab's browser must not offer one participant's answers to the next.
-        super().__init__(*arguments, label_suffix="", **options)
+        super().__init__(*arguments, **options)
+        self.label_suffix = ""
         for field in self.fields.values():
+            # A lab's browser must not offer one participant's answers to the next.
             field.widget.attrs["autocomplete"] = "off"
             if isinstance(field, forms.TypedChoiceField):
                 field.choices = [_DECLINED, *list(field.choices)[1:]]  # type: ignore[arg-type]

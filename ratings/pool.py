@@ -31,7 +31,7 @@ def stimuli(study: Study) -> list[Key]:
         scored = images.filter(reference__isnull=False) if study.shows_reference else images.filter(is_reference=False)
         return [(pk, None) for pk in scored.values_list("pk", flat=True) if pk not in known]
 
-    groups = defaultdict(list)
+    groups: dict[int | str, list[int]] = defaultdict(list)
     for pk, reference, is_reference, identity in images.values_list("pk", "reference_id", "is_reference", "identity"):
         if is_reference and study.hidden_reference:
             groups[pk].append(pk)

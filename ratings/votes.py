@@ -60,7 +60,7 @@ def vote_rows(study: Study, *, simulated: bool = False, identifying: bool = Fals
     for session, image, image_b, *values in columns.iterator(chunk_size=2000):
         if session not in observers or image not in stimuli:
             continue  # It began after this export did.
-        row = {"observer": None, "stimulus": None, **dict(zip(fields, values, strict=True))}
+        row: dict[str, Any] = {"observer": None, "stimulus": None, **dict(zip(fields, values, strict=True))}
         if study.compares_pairs:
             row |= {f"{name}_b": stimuli[image_b][name] for name in _PAIRED_FIELDS}
             row["comparison"] = "graded" if study.method == Method.PAIR_GRADED else "forced"

@@ -1,6 +1,7 @@
 """The study's one address. It always shows where the session stands, so Back and reload can do no harm."""
 
 import logging
+from typing import Any
 
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
@@ -59,7 +60,8 @@ def _start(request: HttpRequest, study: Study) -> HttpResponse:
         # The text that is stored must be the text that was read.
         if len(nonce) < 32 or request.POST.get("consent") != pages.consent_digest(study):
             return redirect(request.get_full_path())
-        admitted = admission.admit(study, request.GET, nonce, consent=wording.consent(study), language=get_language())
+        language = get_language() or ""
+        admitted = admission.admit(study, request.GET, nonce, consent=wording.consent(study), language=language)
     except admission.BadLinkError:
         return _bad_link(request, study)
     except StudyFullError:
@@ -82,7 +84,7 @@ def _stage_page(request: HttpRequest, session: Session) -> HttpResponse:
     if session.design != study.design:
         replan(session)
     trials = upcoming_trials(session) if session.stage == Session.Stage.RATING else []
-    own = {"withdrawal_code": visit.withdrawal_code(request), "ended": True}
+    own: dict[str, Any] = {"withdrawal_code": visit.withdrawal_code(request), "ended": True}
     own |= admission.code_for_platform(study, session.completion_code)
 
     def action(name: str) -> str:

@@ -162,7 +162,7 @@ class Study(models.Model):
     def __str__(self) -> str:
         return self.name
 
-    def save(self, **options: Any) -> None:  # type: ignore[override]
+    def save(self, **options: Any) -> None:
         """Never writes ``revision`` over a stored one: votes raise it while this instance is being edited."""
         if self.pk is not None and not self._state.adding:
             fields = options.get("update_fields")
