@@ -10,6 +10,8 @@ class AdminSite(admin.AdminSite):
     site_header = site_title = "moslab"
     index_title = "From images to scores and models"
     site_url = None
+    # Tables of scores need the width.
+    enable_nav_sidebar = False
 
     def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
         ranks = {label: rank for rank, label in enumerate(_IN_ORDER_OF_USE)}

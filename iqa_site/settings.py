@@ -145,8 +145,15 @@ if CELERY_BROKER_URL.startswith("filesystem:"):
         "polling_interval": 0.2,
     }
 else:
-    # A request that starts a job must not hang on a broker that is down. The sweep sends the job later.
-    CELERY_BROKER_TRANSPORT_OPTIONS = {"socket_connect_timeout": 2, "socket_timeout": 5, "max_retries": 0}
+    CELERY_BROKER_TRANSPORT_OPTIONS = {
+        # A request that starts a job must not hang on a broker that is down. The sweep sends the job later.
+        "socket_connect_timeout": 2,
+        "socket_timeout": 5,
+        "max_retries": 0,
+        # Redis need not track deliveries, as the job's row does. If it did, a job that ends while Redis is down would
+        # fail to acknowledge its message, and the worker would never take another in its place.
+        "ack_emulation": False,
+    }
 CELERY_BROKER_CONNECTION_MAX_RETRIES = None
 CELERY_BROKER_CONNECTION_RETRY_ON_STARTUP = True
 # Together these keep a busy worker from holding on to a job that an idle one could run.

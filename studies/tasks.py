@@ -2,6 +2,7 @@ from django.urls import reverse
 
 from jobs.attempt import Attempt
 from jobs.kinds import Queue, job_kind
+from studies import curation, ladders  # noqa: F401 (they declare their own kinds)
 from studies.importing import importing
 from studies.uploads import stage
 

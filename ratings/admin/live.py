@@ -26,8 +26,8 @@ def _histogram(values: Iterable[float], step: float) -> list[tuple[str, int]]:
 
     def label(index: int) -> str:
         if isinstance(step, int):
-            return f"{index * step}" + (f" to {(index + 1) * step - 1}" if step > 1 else "")
-        return f"{index * step:.3g} to {(index + 1) * step:.3g}"
+            return f"{index * step}" + (f" to {(index + 1) * step - 1}" if step > 1 else "") + " votes"
+        return f"± {index * step:.3g} to {(index + 1) * step:.3g}"
 
     return [(label(index), counts[index]) for index in range(min(counts), max(counts) + 1)] if counts else []
 
@@ -48,7 +48,7 @@ def live_context(request: HttpRequest, study: Study) -> dict[str, Any]:
     unit = "Pairs" if study.compares_pairs else "Images"
     spread = {
         f"{unit} by number of votes": _histogram(counts, (max(counts) - min(counts)) // BINS + 1 if counts else 1),
-        "Images by the half-width of their 95% interval": _histogram(widths, _round_step(max(widths, default=1) or 1)),
+        "Images by 95% interval": _histogram(widths, _round_step(max(widths, default=1) or 1)),
     }
     usual = f"{(study.scale.high - study.scale.low) / 20:.1g}"
     plan = PlanForm({"half_width": request.GET.get("half_width", usual)})

@@ -18,7 +18,7 @@ from ratings.models import Session
 from ratings.votes import IDENTIFYING_PERMISSION
 from studies.models import Study
 
-_SHOWN = ["stage", "position", "gold_accuracy", "median_response_ms", "used", "payable", "reason"]
+_SHOWN = ["stage", "used", "payable", "position", "gold_accuracy", "median_response_ms", "reason"]
 _IDENTIFYING = ["crowd_id", "completion_code", "started_at"]
 
 

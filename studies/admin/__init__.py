@@ -1,3 +1,3 @@
-from studies.admin import datasets, studies
+from studies.admin import datasets, faces, ladders, studies
 
-__all__ = ["datasets", "studies"]
+__all__ = ["datasets", "faces", "ladders", "studies"]

@@ -63,7 +63,8 @@ class StudyAdmin(MembersAdmin):
         if isinstance(choice := fields.get("dataset"), forms.ModelChoiceField):
             own = visible(Dataset.objects.all(), request.user).values("pk")
             choice.queryset = Dataset.objects.filter(pk__in=own) | Dataset.objects.filter(pk=obj and obj.dataset_id)
-            choice.widget.can_add_related = choice.widget.can_change_related = False  # type: ignore[attr-defined]
+            # Without the buttons that add, change and delete a dataset.
+            choice.widget = choice.widget.widget  # type: ignore[attr-defined]
         if obj and obj.has_votes:
             for name in fields.keys() & Study.LOCKED_FIELDS:
                 fields[name].disabled = True

@@ -94,15 +94,13 @@ class Site:
         return self.api(path, "post", json=body)
 
     def watch(self, job, condition):
-        return wait_for(
-            lambda: (
-                ((now := self.api(f"jobs/{job['id']}/"))
-                and (condition(now) or now["finished_at"])
-                and now)
-                or time.sleep(0.2)
-            ),
-            job["title"],
-        )
+        """The job, once it meets the condition or has ended."""
+
+        def look():
+            now = self.api(f"jobs/{job['id']}/")
+            return now if condition(now) or now["finished_at"] else time.sleep(0.2)
+
+        return wait_for(look, job["title"])
 
     def finish(self, job):
         job = self.watch(job, lambda _: False)

@@ -152,19 +152,20 @@ def test_postgresql_crashes_while_people_vote_and_a_job_runs(site):
 
 
 def test_redis_loses_its_queue_and_voting_goes_on_without_it(site):
-    worker = site.running["short-worker"]
-    os.kill(worker.pid, signal.SIGSTOP)
-    try:
-        lost = [site.post("score-runs/", study=site.study["id"]) for _ in range(2)]
-        site.redis.stop()
-    finally:
-        os.kill(worker.pid, signal.SIGCONT)
+    # Two fill the worker's places and end while Redis is down. The third is lost in the queue.
+    *running, lost = (site.post("score-runs/", study=site.study["id"]) for _ in range(3))
+    for job in running:
+        site.watch(job, lambda now: now["state"] == "running")
+    site.redis.stop()
     with people_voting(site) as (vote, people):
         vote(12)
     assert not any(person.retries for person in people)
     never_sent = site.post("score-runs/", study=site.study["id"])
+    for job in running:
+        site.finish(job)
+    wait_for(lambda: not psutil.Process(site.running["short-worker"].pid).children(), "the worker to be idle")
     site.redis.start()
-    assert len({site.finish(job)["result"]["score_run"] for job in (*lost, never_sent)}) == 3
+    assert len({site.finish(job)["result"]["score_run"] for job in (*running, lost, never_sent)}) == 4
 
 
 def test_a_task_that_is_delivered_twice_runs_once(site):

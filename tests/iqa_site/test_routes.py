@@ -19,6 +19,8 @@ GROUPS = {STAFF: None, READER: "Read-only clients", ANALYST: "Analysts", ADMIN: 
 # Who may view, add and delete.
 ADMIN_MODELS = {
     "studies_dataset": (READER, ADMIN, ADMIN),
+    "studies_facesearch": (ADMIN, ADMIN, ADMIN),
+    "studies_ladder": (READER, ADMIN, NOBODY),
     "studies_image": (READER, NOBODY, NOBODY),
     "studies_study": (READER, ADMIN, ADMIN),
     "ratings_session": (ANALYST, NOBODY, ADMIN),
@@ -67,6 +69,10 @@ def requests_to_make():
         yield f"admin:{model}_history", "get", view, row, ()
         yield f"admin:{model}_delete", "get", delete, row, ()
     yield "admin:studies_image_thumbnail", "get", READER, "image", ()
+    yield "admin:studies_facesearch_thumbnail", "get", ADMIN, "facesearch", (0,)
+    yield "admin:studies_facesearch_change", "post", ADMIN, "facesearch", ()
+    yield "admin:studies_facesearch_dataset", "post", ADMIN, "facesearch", ()
+    yield "admin:studies_ladder_report", "get", READER, "ladder", ()
     yield "admin:studies_image_file", "get", READER, "image", ()
     for action in ("change", "state", "copy"):
         yield f"admin:studies_study_{action}", "post", ADMIN, "study", ()
@@ -127,7 +133,7 @@ def test_every_route_is_known():
 def is_refusal(response):
     """The admin answers a stranger with its login page, and a row that it will not show with its index."""
     target = response.get("Location", "")
-    to_index = target == "/admin/" and response.request["PATH_INFO"] != "/"
+    to_index = target == "/admin/" and response.request["PATH_INFO"] not in ("/", "/admin/login/")
     return response.status_code in (401, 403, 404) or target.startswith("/admin/login/") or to_index
 
 
@@ -169,7 +175,7 @@ def test_each_kind_of_user_gets_what_is_theirs_and_nothing_else(world, level, is
             wrong.append((name, method, response.status_code, leaks))
         policy = response["Content-Security-Policy"]
         assert policy == POLICY or (
-            name.endswith("-file") and "script" not in policy and "default-src 'none'" in policy
+            name.endswith(("-file", "_report")) and "script" not in policy and "default-src 'none'" in policy
         )
     assert wrong == []
 

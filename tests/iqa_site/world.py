@@ -10,6 +10,7 @@ from jobs.models import Job
 from models_nr.models import ModelVersion, Prediction
 from moslab.subjective import AnalysisOptions
 from ratings.sessions import make_invitations
+from studies.models import FaceSearch, Ladder
 from tests.factories import make_dataset, make_panel, make_study
 
 SECRET = "Confidential"
@@ -28,17 +29,17 @@ def make_world():
     summary |= {"suggested_identities": ["scene1"]}
 
     def result(model, view, **fields):
-        report = default_storage.save("tests/report.html", io.BytesIO(SECRET.encode()))
+        if model is not MetricRun:
+            fields["files"] = {"report.html": default_storage.save("tests/report.html", io.BytesIO(SECRET.encode()))}
         tables = dict.fromkeys(view.table_names, table)
         options = {"analysis": summary["options"]}
-        return model.objects.create(
-            summary=summary, options=options, tables=tables, files={"report.html": report}, **fields
-        )
+        return model.objects.create(summary=summary, options=options, tables=tables, **fields)
 
     return {
         "study": study,
         "dataset": study.dataset,
         "image": image,
+        "ladder": Ladder.objects.create(dataset=study.dataset, source=SECRET, options={"levels": {}}, report=SECRET),
         "session": make_panel(study, 2)[0],
         "invitation": make_invitations(study, 1)[0],
         "metricrun": result(MetricRun, runs.MetricRuns, dataset=study.dataset),
@@ -51,7 +52,11 @@ def make_world():
 def make_own_rows(world, user):
     """What belongs to one person and not to a study."""
     heat_map = world["image"].file.name
+    search = FaceSearch.objects.create(name=SECRET)
+    search.members.add(user)
+    search.faces.create(position=0, name=SECRET, detection={}, file=heat_map, thumbnail=heat_map)
     return {
+        "facesearch": search,
         "job": Job.objects.create(kind="scores", title=SECRET, state="done", created_by=user),
         "prediction": Prediction.objects.create(
             model=world["modelversion"], filename=SECRET, score=1, heat_map=heat_map, created_by=user
