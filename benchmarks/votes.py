@@ -1,7 +1,7 @@
 """Screening and p910 against sureal in the same run, the whole command's memory, and how time grows with the votes.
 
     pip install --no-deps sureal
-    python benchmarks/votes.py
+    python benchmarks/votes.py [--without-sureal]
 
 Times are CPU seconds, on simulated votes. sureal needs about 3 GB. The exit status is 1 if a target is missed.
 """
@@ -92,7 +92,7 @@ def main() -> int:
         ("p910", p910, "SubjectMLEModelProjectionSolver2"),
     ):
         ours, scores = timed(lambda work=work: work(votes), 3)
-        large, _ = timed(lambda work=work: work(tenfold), 2)
+        large, _ = timed(lambda work=work: work(tenfold), 3)
         print(f"{name}: {ours:.3f} s; ten times the votes take {large / ours:.1f} times as long (target: 15)")
         met.append(large / ours <= 15)
         if "--without-sureal" not in sys.argv:

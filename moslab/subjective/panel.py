@@ -1,6 +1,8 @@
 """Votes as three arrays, one entry a vote, and statistics by group on them. Nothing is ever stimuli by observers."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -24,6 +26,18 @@ class Panel:
         if keep.dtype == bool and keep.all():
             return self
         return replace(self, observer=self.observer[keep], stimulus=self.stimulus[keep], score=self.score[keep])
+
+    def observer_blocks(self, votes: int = 50_000) -> Iterator[tuple[slice, "Panel"]]:
+        """Runs of whole observers, coded from 0, with few enough votes for the processor's cache to hold."""
+        size = len(self.score)
+        # Sorting numbers that carry their position is several times faster than argsort.
+        order = np.sort(self.observer.astype(np.int64) * size + np.arange(size)) % max(size, 1)
+        starts = np.concatenate([[0], np.cumsum(self.by_observer.count)])
+        edges = np.unique([0, *np.searchsorted(starts, np.arange(0, size, votes)), self.observers])
+        for first, stop in pairwise(edges.tolist()):
+            rows = order[starts[first] : starts[stop]]
+            observer = np.repeat(np.arange(stop - first), np.diff(starts[first : stop + 1]))
+            yield slice(first, stop), Panel(observer, self.stimulus[rows], self.score[rows], stop - first, self.stimuli)
 
     def with_scores(self, score: np.ndarray) -> "Panel":
         return replace(self, score=score)

@@ -43,12 +43,15 @@ def kurtosis_rule(panel: Panel) -> Rule:
 
 def correlation_rule(panel: Panel, *, fixed: float | None = None, cap: float = 0.7) -> tuple[Rule, float | None]:
     """Also returns the threshold, which is None when nobody rated enough stimuli to be judged."""
-    observers = panel.by_observer
-    mos = panel.by_stimulus.mean(panel.score)[panel.stimulus]
-    pearson, spearman = observers.pearson(panel.score, mos), observers.spearman(panel.score, mos)
-    cells = np.sort(panel.cell)
-    distinct = cells[np.diff(cells, prepend=-1) > 0]
-    judged = np.bincount(distinct // panel.stimuli, minlength=panel.observers) >= MIN_STIMULI
+    means = panel.by_stimulus.mean(panel.score)
+    pearson, spearman = np.full((2, panel.observers), np.nan)
+    judged = np.zeros(panel.observers, dtype=bool)
+    for codes, block in panel.observer_blocks():
+        observers, mos = block.by_observer, means[block.stimulus]
+        pearson[codes], spearman[codes] = observers.pearson(block.score, mos), observers.spearman(block.score, mos)
+        cells = np.sort(block.cell)
+        distinct = cells[np.diff(cells, prepend=-1) > 0]
+        judged[codes] = np.bincount(distinct // block.stimuli, minlength=block.observers) >= MIN_STIMULI
     figures = {"pearson": pearson, "spearman": spearman, "correlation_judged": judged}
     if not judged.any():
         return Rule(figures, {}), None

@@ -45,6 +45,7 @@ def error_ratio(favour, **design):
         scores = run(votes, screen="none", debias=FACTORS, permutations=99).scores
         errors.append([np.sqrt(np.mean((scores[name] - quality) ** 2)) for name in ("debiased", "score")])
     debiased, plain = np.mean(errors, axis=0)
+    print(f"favour {favour}, {design}: the error goes from {plain:.2f} to {debiased:.2f}")
     return debiased / plain
 
 
@@ -108,7 +109,9 @@ def test_a_meaningless_label_on_real_faces_is_rarely_significant(data, identitie
         tests = ClusterTests(panel, np.arange(102), np.zeros(102, dtype=int), 99, trial)
         p.append([tests.test(Term(factors), []).p for factors in ((coin,), (die,), (sex, coin))])
     assert not np.isnan(p).any()
-    assert (np.mean(np.array(p) <= 0.05, axis=0) <= 0.10).all()
+    false_alarms = np.mean(np.array(p) <= 0.05, axis=0)
+    print(f"{labelled} of {identities} faces: false alarms on faces, observers, their interaction: {false_alarms}")
+    assert (false_alarms <= 0.10).all()
 
 
 def test_a_label_that_changes_within_identities_is_tested_within_them():

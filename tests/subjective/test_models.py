@@ -65,6 +65,9 @@ def test_robust_on_simulated_crowds(votes_each):
         )
         covered.append((abs(robust["score"] - truth) <= robust["ci95"]).mean())
     robust_error, *rivals = np.mean(errors, axis=0)
+    print(
+        f"{votes_each} votes: mos, p910 {np.round(rivals, 2)}, robust {robust_error:.2f} covers {np.mean(covered):.1%}"
+    )
     assert robust_error <= 1.02 * min(rivals)
     assert 0.93 <= np.mean(covered) <= 0.98
 
@@ -79,6 +82,7 @@ def test_robust_on_six_real_votes_against_the_rest(data, name):
         rest = scores_of(panel.where(~chosen), "mos").quality
         errors.append([rmse(scores_of(panel.where(chosen), m).quality, rest) for m in ("robust", "mos", "p910")])
     robust_error, *rivals = np.mean(errors, axis=0)
+    print(f"{name}: mos, p910 {np.round(rivals, 3)}, robust {robust_error:.3f}")
     assert robust_error <= 1.02 * min(rivals)
 
 

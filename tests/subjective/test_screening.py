@@ -37,6 +37,13 @@ def test_correlation_against_scipy(data):
     assert rejected(run(votes, screen="correlation", min_correlation=0.75)) == r.index[r < 0.75].tolist()
 
 
+def test_correlations_of_a_panel_too_large_for_one_block():
+    votes = simulate_panel(stimuli=4000, observers=50, votes_each=30).votes
+    votes["mos"] = votes.groupby("stimulus")["score"].transform("mean")
+    wanted = [own["score"].corr(own["mos"]) for _, own in votes.groupby("observer", sort=False)]
+    assert run(votes).observers["pearson"].tolist() == pytest.approx(wanted)
+
+
 def test_dscqs_has_the_higher_cap():
     votes = simulate_panel(stimuli=40, observers=8, votes_each=8, noise=(2, 3), clicker_share=0).votes
     assert run(votes).facts["correlation_threshold"] == 0.7

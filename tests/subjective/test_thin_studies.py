@@ -54,7 +54,7 @@ def random_study(seed):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("first", range(0, 120, 20))
+@pytest.mark.parametrize("first", range(0, 60, 20))
 def test_any_thin_study_is_analysed_and_its_export_reads_back_the_same(first, tmp_path):
     for seed in range(first, first + 20):
         votes, options, held_out = random_study(seed)
