@@ -79,7 +79,8 @@ def measure() -> None:
     fill(study)
     many = cost_of_a_vote(study)
     print(
-        f"a vote: {few[0]:.1f} ms and {few[1]:g} queries with no votes stored; {many[0]:.1f} ms and {many[1]:g} with a million"
+        f"a vote: {few[0]:.1f} ms and {few[1]:g} queries with no votes stored; "
+        f"{many[0]:.1f} ms and {many[1]:g} with a million"
     )
     seconds = []
     for _ in range(3):

@@ -1,3 +1,5 @@
+from typing import Any
+
 from django.contrib import admin
 from django.core.exceptions import TooManyFilesSent
 from django.db import transaction
@@ -8,15 +10,16 @@ from rest_framework.authtoken.models import Token
 
 def api_token(request: HttpRequest) -> HttpResponse:
     """Shows a new token once, in place of the user's old one."""
+    user: Any = request.user
     token = None
     if request.method == "POST":
         with transaction.atomic():
-            Token.objects.filter(user=request.user.pk).delete()
-            token = Token.objects.create(user_id=request.user.pk)
+            Token.objects.filter(user=user).delete()
+            token = Token.objects.create(user=user)
     context = {
         "title": "API token",
         "token": token,
-        "has_token": Token.objects.filter(user=request.user.pk).exists(),
+        "has_token": Token.objects.filter(user=user).exists(),
         "api": request.build_absolute_uri("/api/v1/"),
     }
     return render(request, "admin/api_token.html", admin.site.each_context(request) | context)

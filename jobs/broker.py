@@ -10,11 +10,11 @@ from kombu.utils.json import dumps
 
 
 class Channel(filesystem.Channel):
-    def _put(self, queue: str, payload: Any, **options: Any) -> None:
+    def _put(self, queue: str, message: Any, **options: Any) -> None:
         # Kombu writes in place and reads without a lock, so a worker can take half a message, and crash on it.
         folder, stem = Path(self.data_folder_out), f"{time.time_ns()}_{uuid.uuid4()}"
         draft = folder / f"{stem}.draft"
-        draft.write_text(dumps(payload))
+        draft.write_text(dumps(message))
         draft.rename(folder / f"{stem}.{queue}.msg")
 
 

@@ -74,7 +74,7 @@ class MembersAdmin(admin.ModelAdmin):
         form = make_form(request.POST, request.FILES) if request.method == "POST" else make_form()
         for name in request.GET.keys() & form.fields.keys():
             takes_many = getattr(form.fields[name].widget, "allow_multiple_selected", False)
-            form.initial[name] = request.GET.getlist(name) if takes_many else request.GET[name]  # type: ignore[index]
+            form.initial[name] = request.GET.getlist(name) if takes_many else request.GET[name]
         if form.is_valid():
             try:
                 return act(form)
@@ -91,7 +91,7 @@ class MembersAdmin(admin.ModelAdmin):
         self, objs: Any, request: HttpRequest
     ) -> tuple[list[Any], dict[str, int], set[str], list[str]]:
         """Who may delete a row may delete what hangs on it. That is counted, since it can be a million votes."""
-        collector = NestedObjects(using=DEFAULT_DB_ALIAS)
+        collector: Any = NestedObjects(using=DEFAULT_DB_ALIAS)
         collector.collect(objs)
         counts = {str(model._meta.verbose_name_plural): len(rows) for model, rows in collector.model_objs.items()}
         protected = {f"{row._meta.verbose_name_plural} that depend on it" for row in collector.protected}

@@ -63,13 +63,14 @@ def predict(attempt: Attempt) -> None:
         # A model that sees the whole image at once cannot say where quality is lost.
         if parameters["heat_map"] and not model.description["crops"].get("whole"):
             heat_map = files.save("heat-map.png", io.BytesIO(encode_png(model.heat_map(pixels))))
+        user: Any = attempt.job.created_by
         with attempt.commit() as job:
             prediction = Prediction.objects.create(
                 model=version,
                 filename=parameters["filename"],
                 score=score,
                 heat_map=heat_map,
-                created_by=job.created_by,
+                created_by=user,
             )
             job.result = {
                 "prediction": prediction.pk,

@@ -15,7 +15,7 @@ PHOTOS = {
     "rocket.jpg": "SpaceX, public domain",
     "hubble_deep_field.jpg": "NASA, public domain",
 }
-LADDER = {"blur": [0.7, 1.5, 3], "noise": [5, 12, 30], "jpeg": [50, 20, 7]}
+LADDER: dict[str, list[float]] = {"blur": [0.7, 1.5, 3], "noise": [5, 12, 30], "jpeg": [50, 20, 7]}
 SIDE = 300
 
 

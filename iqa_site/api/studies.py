@@ -105,7 +105,7 @@ class Studies(mixins.CreateModelMixin, mixins.UpdateModelMixin, MembersViewSet):
             raise InputError("sureal's JSON holds one score for one image. Export this study's votes as CSV.")
         scenes = study.dataset.images.values_list(Coalesce("reference__filename", "filename"), flat=True)
         votes = counted_votes(study, simulated=simulated).exclude(trial__role=Role.GOLD).order_by("image_id", "pk")
-        rows = votes.values(
+        rows: Any = votes.values(
             "score",
             observer=F("session__pseudonym"),
             stimulus=F("image__filename"),

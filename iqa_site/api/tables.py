@@ -73,7 +73,7 @@ class TablePageSerializer(serializers.Serializer):
 
 def query(request: Request, *kinds: type[serializers.Serializer]) -> dict[str, Any]:
     parts = [kind(data=request.query_params) for kind in kinds]
-    known = [name for part in parts for name in part.fields]
+    known = [name for part in parts for name in part.get_fields()]
     if unknown := sorted(set(request.query_params) - set(known)):
         hint = (
             "For a file, end the path in .csv, .json or .xlsx." if "format" in unknown else f"Use: {', '.join(known)}."
@@ -123,12 +123,12 @@ def in_path(name: str, values: Any) -> OpenApiParameter:
 
 
 def describe_page(operation: str, tables: Any, *queries: Any) -> Any:
-    parameters = [in_path("table", tables), FilterQuery, PageQuery, *queries]
+    parameters: list[Any] = [in_path("table", tables), FilterQuery, PageQuery, *queries]
     return extend_schema(operation_id=f"{operation}_table", parameters=parameters, responses=TablePageSerializer)
 
 
 def describe_file(operation: str, tables: Any, *queries: Any) -> Any:
-    parameters = [in_path("table", tables), in_path("extension", MEDIA_TYPES), FilterQuery, *queries]
+    parameters: list[Any] = [in_path("table", tables), in_path("extension", MEDIA_TYPES), FilterQuery, *queries]
     responses: dict[Any, Any] = {(200, media_type): OpenApiTypes.BINARY for media_type in MEDIA_TYPES.values()}
     responses[200, "application/json"] = {"type": "array", "items": {"type": "object"}}
     return extend_schema(operation_id=f"{operation}_export", parameters=parameters, responses=responses)

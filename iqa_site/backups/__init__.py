@@ -16,7 +16,7 @@ _LEFT_OUT = ("django_session", "rate_count")
 
 def models_at(loader: MigrationLoader, migrations: Iterable[tuple[str, str]]) -> dict[str, Any]:
     """Each table's model as it was after these migrations."""
-    models = loader.project_state(list(migrations)).apps.get_models(include_auto_created=True)  # type: ignore[arg-type]
+    models = loader.project_state(list(migrations)).apps.get_models(include_auto_created=True)
     return {
         model._meta.db_table: model
         for model in models

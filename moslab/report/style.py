@@ -1,6 +1,5 @@
 """One look for every plot."""
 
-from contextlib import AbstractContextManager
 from typing import Any
 
 import matplotlib as mpl
@@ -27,6 +26,6 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def plot_style() -> AbstractContextManager[None]:
+def plot_style() -> Any:
     """Build a ``matplotlib.figure.Figure`` inside this; it also works as a decorator."""
     return mpl.rc_context(_STYLE)

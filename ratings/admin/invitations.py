@@ -30,7 +30,7 @@ class InvitationAdmin(MembersAdmin):
     list_display_links = None
     list_filter = [("study", OwnRowsFilter), "spent"]
     list_select_related = ["study"]
-    fields = list_display
+    fields = ["link", "study", "spent"]
     actions = ["download"]
 
     def has_change_permission(self, request: HttpRequest, obj: Invitation | None = None) -> bool:

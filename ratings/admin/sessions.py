@@ -51,7 +51,7 @@ class SessionAdmin(MembersAdmin):
         times = ["consented_at", "finished_at"] if self._identifying(request) else []
         return [*self.get_list_display(request), *times, "language", "screen", "consent_text"]
 
-    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest) -> bool:
         # Django would filter by any column, and so let a crowd id or a session's key be guessed letter by letter.
         return lookup.split("__")[0] in ("study", "source", "stage", "used", "payable") and super().lookup_allowed(
             lookup, value, request

@@ -48,7 +48,7 @@ class StudyAdmin(MembersAdmin):
     list_select_related = ["dataset"]
     search_fields = ["name"]
     filter_horizontal = ["members"]
-    fieldsets = [
+    fieldsets: Any = [
         (None, {"fields": ["name", "dataset", "method", "hidden_reference", "images_per_session", "votes_per_image"]}),
         *((title, {"fields": names.split(), "classes": ["collapse"]}) for title, names in _FOLDED_FIELDS.items()),
     ]
@@ -62,9 +62,11 @@ class StudyAdmin(MembersAdmin):
         fields = form.base_fields
         if isinstance(choice := fields.get("dataset"), forms.ModelChoiceField):
             own = visible(Dataset.objects.all(), request.user).values("pk")
-            choice.queryset = Dataset.objects.filter(pk__in=own) | Dataset.objects.filter(pk=obj and obj.dataset_id)
+            choice.queryset = Dataset.objects.filter(pk__in=own) | Dataset.objects.filter(
+                pk=obj.dataset_id if obj else 0
+            )
             # Without the buttons that add, change and delete a dataset.
-            choice.widget = choice.widget.widget  # type: ignore[attr-defined]
+            choice.widget = choice.widget.widget
         if obj and obj.has_votes:
             for name in fields.keys() & Study.LOCKED_FIELDS:
                 fields[name].disabled = True
