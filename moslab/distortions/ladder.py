@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -19,7 +18,7 @@ from moslab.errors import InputError, MoslabWarning
 from moslab.faces.selection import CROP_COLUMNS
 from moslab.io.atomic import atomic_folder
 from moslab.io.columns import listed
-from moslab.io.manifest import read_manifest
+from moslab.io.manifest import Manifest, read_manifest
 from moslab.io.names import unique_stems
 from moslab.io.tables import read_table, write_csv
 from moslab.metrics.resources import usable_cores
@@ -41,22 +40,21 @@ class Ladder:
 
 
 def make_ladder(
-    folder: str | os.PathLike[str],
+    folder: str | os.PathLike[str] | Manifest,
     out: str | os.PathLike[str],
     steps: Mapping[str, Sequence[float] | None],
     *,
     encoders: Mapping[str, Encoder] | None = None,
     message: str = DEFAULT_MESSAGE,
     print_severity: float = PRINT_SEVERITY,
-    reading: Mapping[str, Any] | None = None,
     seed: int = 0,
     jobs: int | None = None,
     progress: Progress = silent,
 ) -> Ladder:
     """Write ``references/``, a folder of PNGs for each distortion, and ``manifest.csv`` into ``out``.
 
-    ``folder`` may also be a manifest, whose identities, split and attributes carry over; ``reading`` holds options
-    for ``read_manifest``. ``steps`` maps a distortion's name to its levels, or to None for its default ones. Each
+    ``folder`` may also be a manifest, whose identities, split and attributes carry over. ``steps`` maps a
+    distortion's name to its levels, or to None for its default ones. Each
     of ``encoders`` is a further distortion, at strengths of 0.6 to 1.4 unless ``steps`` gives others. ``message``
     is the built-in watermark's. Bit accuracy is measured clean and after ``print_scan`` at ``print_severity``.
     An image's pixels depend on the seed, its name and its level, and not on ``jobs`` or on the other images.
@@ -67,8 +65,8 @@ def make_ladder(
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs is at least 1, not {jobs}.")
     out = Path(out)
-    manifest = read_manifest(folder, **(reading or {}))
-    sources = _outside(manifest.files, Path(folder), out)
+    manifest = folder if isinstance(folder, Manifest) else read_manifest(folder)
+    sources = _outside(manifest.files, out)
     _refuse_foreign_files(out, {"references", *levels})
     names = [manifest.table["filename"][row] for row in sources]
     covers = {name: manifest.files[row] for name, row in zip(names, sources, strict=True)}
@@ -95,7 +93,7 @@ def make_ladder(
         finally:
             pool.shutdown(cancel_futures=True)
         if not rows:
-            raise InputError(f"No image of {folder} could be used. {errors[0]}")
+            raise InputError(f"No image could be used. {errors[0]}")
         table = pd.DataFrame(rows)
         write_csv(table, draft / "manifest.csv")
         if decoded := ACCURACY_COLUMNS[0] in table:
@@ -137,24 +135,22 @@ def _write_report(table: pd.DataFrame, folder: Path, severity: float, jobs: int 
     from moslab.report.trade_off import write_trade_off
 
     decoded = table.dropna(subset=ACCURACY_COLUMNS)
-    pairs = ([folder / name for name in decoded[column]] for column in ("reference", "filename"))
+    references, files = ([folder / name for name in decoded[column]] for column in ("reference", "filename"))
     with warnings.catch_warnings(action="ignore", category=MoslabWarning):
-        values = measure_files(*pairs, ["ms_ssim", "ssim"], jobs=jobs, cache=False, progress=progress).values
+        values = measure_files(references, files, ["ms_ssim", "ssim"], jobs=jobs, cache=False, progress=progress).values
     metric = get_metric("ms_ssim" if values["ms_ssim"].notna().all() else "ssim")
     label = metric.name.upper().replace("_", "-")
     notices = [
-        f"Nobody has rated these images yet, so {label} stands in for perceived quality. "
-        "With their scores, `moslab trade-off` draws this again.",
+        f"This was drawn before anybody rated the images, so {label} stands in for perceived quality. "
+        "The report of a fusion run, and moslab trade-off, draw it from people's scores.",
         f"The print and scan is simulated, at severity {severity:g}.",
     ]
     write_trade_off(folder / REPORT, decoded, values[metric.name], label=label, notices=notices)
 
 
-def _outside(files: list[Path], folder: Path, out: Path) -> list[int]:
+def _outside(files: list[Path], out: Path) -> list[int]:
     """The rows to distort: each file once, and none from an earlier ladder that lies inside the folder."""
     out = out.resolve()
-    if (folder if folder.is_dir() else folder.parent).resolve().is_relative_to(out):
-        raise InputError(f"{out} holds the source images. Write the ladder to a folder of its own.")
     first = {file: row for row, file in reversed(list(enumerate(files)))}
     rows = sorted(row for file, row in first.items() if not file.resolve().is_relative_to(out))
     if not rows or (len(rows) < len(first) and not (out / "manifest.csv").is_file()):

@@ -66,7 +66,7 @@ class Network:
             return difference
         size = pixels.shape[1], pixels.shape[0]
         planes = (Image.fromarray(difference[..., channel]) for channel in range(3))
-        return np.stack([plane.resize(size, Image.Resampling.BICUBIC) for plane in planes], axis=-1)
+        return np.stack([np.array(plane.resize(size, Image.Resampling.BICUBIC)) for plane in planes], axis=-1)
 
     def decode(self, pixels: np.ndarray, length: int) -> np.ndarray:
         outputs = self._run(self._fitted(pixels), None)

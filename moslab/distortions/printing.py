@@ -3,11 +3,13 @@
 import numpy as np
 
 from moslab.distortions.plain import jpeg, rounded
+from moslab.errors import InputError
 
 # The share of red, green and blue (columns) that cyan, magenta and yellow ink (rows) take away.
 _INKS = np.array([[0.86, 0.10, 0.04], [0.10, 0.82, 0.12], [0.04, 0.08, 0.84]], dtype=np.float32)
 _SCREEN_ANGLES = (15, 75, 0)
 _SCREEN_PERIOD = 3.7
+_LONGEST_SIDE = 32_000  # OpenCV warps nothing longer.
 
 
 def print_scan(pixels: np.ndarray, severity: float, generator: np.random.Generator) -> np.ndarray:
@@ -15,14 +17,11 @@ def print_scan(pixels: np.ndarray, severity: float, generator: np.random.Generat
     import cv2
 
     height, width = pixels.shape[:2]
+    if max(height, width) > _LONGEST_SIDE:
+        raise InputError(f"print_scan cannot take an image with a side over {_LONGEST_SIDE} pixels.")
 
     def noise(*shape: int) -> np.ndarray:
         return generator.standard_normal(shape, dtype=np.float32)
-
-    def smooth_field(channels: int) -> np.ndarray:
-        return cv2.resize(noise(3, 3, channels), (width, height), interpolation=cv2.INTER_CUBIC).reshape(
-            height, width, channels
-        )
 
     ink = 1 - pixels / np.float32(255)
     ink += 0.1 * severity * ink * (1 - ink)
@@ -44,5 +43,6 @@ def print_scan(pixels: np.ndarray, severity: float, generator: np.random.Generat
     skew[:, 2] += 0.25 * severity * generator.uniform(-1, 1, 2)
     scan = cv2.warpAffine(printed, skew, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
     scan = cv2.GaussianBlur(scan, (0, 0), 0.35 + 0.3 * severity, borderType=cv2.BORDER_REFLECT)
-    scan *= 1 + 0.01 * severity * (smooth_field(1) + noise(3))
-    return jpeg(rounded(255 * scan + 1.5 * severity * noise(height, width, 3)), 90, generator)
+    unevenness = cv2.resize(noise(3, 3), (width, height), interpolation=cv2.INTER_CUBIC)[..., None]
+    light = 1 + 0.01 * severity * (unevenness + noise(3))
+    return jpeg(rounded(255 * scan * light + 1.5 * severity * noise(height, width, 3)), 90, generator)

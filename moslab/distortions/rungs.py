@@ -36,7 +36,7 @@ class RungWriter:
         """A distortion that fails leaves none of its rungs, and does not stop the others."""
         written = Written()
         try:
-            pixels = read_image(source)
+            pixels = read_image(source, name=name)
         except InputError as error:
             return Written(errors=[str(error)])
         for distortion in self.levels:
@@ -46,7 +46,7 @@ class RungWriter:
                     rows.append(row)
                 written.rows += rows
             except InputError as error:
-                written.errors.append(f"{source}, {distortion}: {error}")
+                written.errors.append(f"{name}, {distortion}: {error}")
                 for row in rows:
                     (self.out / str(row["filename"])).unlink()
         return written

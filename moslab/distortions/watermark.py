@@ -112,8 +112,8 @@ def _activity(detail: np.ndarray) -> np.ndarray:
 def _pattern() -> tuple[np.ndarray, np.ndarray]:
     """Each bit's DCT coefficients, from all over the band, and their signs."""
     radius = (np.indices((_SIDE, _SIDE)) ** 2).sum(axis=0).ravel()
-    band = np.flatnonzero((radius >= _BAND[0] ** 2) & (radius < _BAND[1] ** 2))
-    band = band[np.argsort(radius[band], kind="stable")][: len(band) // BITS * BITS].reshape(-1, BITS)
+    within = np.flatnonzero((radius >= _BAND[0] ** 2) & (radius < _BAND[1] ** 2))
+    band = within[np.argsort(radius[within], kind="stable")][: len(within) // BITS * BITS].reshape(-1, BITS)
     # From a hash, because NumPy does not promise that its generators' streams stay the same.
     draws = np.frombuffer(hashlib.shake_256(_PATTERN).digest(4 * band.size), "<u4").reshape(band.shape)
     places = np.take_along_axis(band, np.argsort(draws >> 1, axis=1, kind="stable"), axis=1)

@@ -14,6 +14,7 @@ from moslab.io.images import encode_png, read_image
 # In a photo without a face of the least size, one this small is looked for, to tell the user what to change.
 _SMALLEST_REPORTED = 64
 _SECOND_LOOK_PIXELS = 1000
+_LONGEST_SIDE = 32_000  # OpenCV warps nothing longer.
 
 
 @dataclass
@@ -24,13 +25,15 @@ class Cropped:
     error: str = ""
 
 
-def crop_photo(photo: Path, landmarks: Path, embedder: Path, min_size: int, size: int) -> Cropped:
+def crop_photo(photo: Path, name: str, landmarks: Path, embedder: Path, min_size: int, size: int) -> Cropped:
     from moslab.faces.detection import embed, find_faces
 
     try:
-        pixels = read_image(photo)
+        pixels = read_image(photo, name=name)
     except InputError as error:
         return Cropped(error=str(error))
+    if max(pixels.shape) > _LONGEST_SIDE:
+        return Cropped(error=f"{name}: a side is over {_LONGEST_SIDE} pixels. Cut the photo into parts.")
     faces = find_faces(pixels, landmarks, min_size=min_size)
     smaller = _SMALLEST_REPORTED * max(1, max(pixels.shape) / _SECOND_LOOK_PIXELS)
     if not faces and smaller < min_size:

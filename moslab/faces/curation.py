@@ -17,7 +17,7 @@ from moslab.faces.subjects import read_subjects
 from moslab.io.atomic import atomic_folder
 from moslab.io.columns import find_column, listed
 from moslab.io.documents import read_json, write_json
-from moslab.io.manifest import read_manifest
+from moslab.io.manifest import Manifest, read_manifest
 from moslab.io.names import unique_stems
 from moslab.io.tables import write_csv
 from moslab.metrics.resources import usable_cores
@@ -45,7 +45,7 @@ class Curation:
 
 
 def curate_faces(
-    folder: str | os.PathLike[str],
+    folder: str | os.PathLike[str] | Manifest,
     out: str | os.PathLike[str],
     *,
     min_size: int = MIN_SIZE,
@@ -70,20 +70,23 @@ def curate_faces(
     _check_options(min_size, size, same_person, subset, balance, jobs)
     out = Path(out)
     earlier = _earlier_run(out)
-    files, subjects = _sources(Path(folder), out, attributes, rerun=bool(earlier))
+    manifest = folder if isinstance(folder, Manifest) else read_manifest(folder)
+    files, subjects = _sources(manifest, out, attributes, rerun=bool(earlier))
     if balance and subjects.columns.empty:
         raise InputError(f"Nothing is known of the people's {listed(balance)}. Give a table of their attributes.")
     for name in balance:
-        find_column(subjects.columns, name, attributes or folder)
+        find_column(subjects.columns, name, attributes or "The manifest")
     settings = {"min_size": min_size, "size": size}
     known = earlier["photos"] if earlier and earlier["settings"] == settings else []
     with atomic_folder(out) as draft:
         photos = _crop_all(files, known, out, draft, min_size, size, jobs, progress)
         errors = [photo["error"] for photo in photos if photo["error"]]
         notes = _attach_subjects(photos, subjects) + _notes(photos, min_size, size)
+        if "split" in manifest.table and manifest.table["split"].any():
+            notes.append("The photos' own split is not kept: the people found in them are split anew.")
         faces = [face for photo in photos for face in photo["faces"]]
         if not faces:
-            raise InputError(" ".join([f"No face of {min_size} pixels or more is in {folder}.", *notes, *errors[:1]]))
+            raise InputError(" ".join([f"No face of {min_size} pixels or more is in the photos.", *notes, *errors[:1]]))
         struck = _struck(strike, faces)
         kept = [face for face in faces if face["filename"] not in struck]
         table = select_faces(kept, same_person=same_person, subset=subset, balance=balance, seed=seed)
@@ -159,10 +162,9 @@ def _earlier_run(out: Path) -> dict[str, Any] | None:
 
 
 def _sources(
-    folder: Path, out: Path, attributes: str | os.PathLike[str] | None, *, rerun: bool
+    manifest: Manifest, out: Path, attributes: str | os.PathLike[str] | None, *, rerun: bool
 ) -> tuple[dict[str, Path], pd.DataFrame]:
     """Each photo by its name, and what is known of the person in it."""
-    manifest = read_manifest(folder)
     inside = [file.resolve().is_relative_to(out.resolve()) for file in manifest.files]
     if all(inside) or (any(inside) and not rerun):
         raise InputError(f"{out} holds the photos. Write the faces to a folder of their own.")
@@ -172,7 +174,7 @@ def _sources(
         if not is_output
     }
     if len(files) > MOST_PHOTOS:
-        raise InputError(f"{folder} has {len(files):,} photos, and the limit is {MOST_PHOTOS:,}. Divide them up.")
+        raise InputError(f"There are {len(files):,} photos, and the limit is {MOST_PHOTOS:,}. Divide them up.")
     carried = [name for name in ("identity", *manifest.attributes) if name in manifest.columns]
     subjects = manifest.table.drop_duplicates("filename").set_index("filename")[carried]
     if attributes is not None:
@@ -214,7 +216,7 @@ def _crop_all(
 
     # Processes, because dlib holds the interpreter's lock.
     processes = max(1, min(jobs or min(usable_cores(), len(fresh) // _PHOTOS_A_PROCESS), len(fresh)))
-    work = (delayed(crop_photo)(files[photo["source"]], *weights, min_size, size) for photo in fresh)
+    work = (delayed(crop_photo)(files[photo["source"]], photo["source"], *weights, min_size, size) for photo in fresh)
     results = Parallel(processes, return_as="generator", batch_size=1)(work)
     try:
         for done, (photo, cropped) in enumerate(zip(fresh, results, strict=True), start=1):

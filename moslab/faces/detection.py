@@ -18,6 +18,7 @@ _SMALLEST_SCANNED = 84  # The detector's window is 80 pixels.
 _MOST_SCANNED_PIXELS = 16_000_000
 # The detector manages some 30 degrees of roll. Scanning at more angles finds more false faces, so ask for more.
 _TURNS, _LEAST_TURNED_CONFIDENCE = (45, -45, 90, -90, 180), 0.8
+_MOST_TURNED_ASPECT = 4  # A longer strip, turned, needs a huge canvas.
 _CHIP = 384
 _BOX_SHIFTS = ((0, 0), (-8, -8), (8, -8), (-8, 8), (8, 8))
 _MIRRORED = [2, 3, 0, 1, 4]
@@ -57,7 +58,8 @@ def find_faces(pixels: np.ndarray, landmarks: Path, *, min_size: float, turned: 
         return []
     small = cv2.resize(pixels, size, interpolation=cv2.INTER_AREA if scale < 1 else cv2.INTER_CUBIC)
     found = _scan(small, 0, 0, landmarks)
-    if turned and not any(face.confidence >= _LEAST_TURNED_CONFIDENCE for face in found):
+    is_panorama = max(size) > _MOST_TURNED_ASPECT * min(size)
+    if turned and not is_panorama and not any(face.confidence >= _LEAST_TURNED_CONFIDENCE for face in found):
         found += [face for turn in _TURNS for face in _scan(small, turn, _LEAST_TURNED_CONFIDENCE, landmarks)]
     faces: list[Face] = []
     for rough in sorted(found, key=lambda face: -face.confidence):

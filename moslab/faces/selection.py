@@ -10,7 +10,7 @@ import pandas as pd
 
 from moslab.errors import InputError, MoslabWarning
 from moslab.faces.identities import cluster, nearest_others
-from moslab.io.columns import MISSING, find_column, is_number, listed
+from moslab.io.columns import MISSING, find_column, listed
 from moslab.splits import split_identities
 
 SAME_PERSON = 0.42
@@ -47,7 +47,7 @@ def select_faces(
     table["nearest_identity"] = np.where(np.isfinite(distances), table["identity"].to_numpy()[nearest], "")
     table["nearest_distance"] = np.where(np.isfinite(distances), distances.round(3), np.nan)
 
-    attributes = [column for column in subjects if column not in _OWN_COLUMNS]
+    attributes = attribute_columns(subjects)
     people = subjects[attributes].replace("", None).groupby(table["identity"], sort=False).first().fillna("")
     for column in attributes:
         table[column] = subjects[column].where(subjects[column] != "", table["identity"].map(people[column]))
@@ -60,6 +60,11 @@ def select_faces(
         table["split"] = [sides.get(name, "unrated") for name in table["identity"]]
     first = [name for name in ("filename", "source", "identity", "duplicate", "split", "to_rate") if name in table]
     return table[list(dict.fromkeys([*first, *attributes, *CROP_COLUMNS]))]
+
+
+def attribute_columns(table: pd.DataFrame) -> list[str]:
+    """The columns that came from the user."""
+    return [column for column in table if column not in _OWN_COLUMNS]
 
 
 def balanced_subset(people: pd.DataFrame, count: int, *, balance: Sequence[str] = (), seed: int = 0) -> list[str]:
@@ -112,9 +117,9 @@ def _groups(column: pd.Series) -> np.ndarray:
     """A number for each row's group, and -1 where the value is missing."""
     text = column.astype(object).fillna("").astype(str).str.strip().str.casefold()
     text = text.where(~text.isin({"", *MISSING}))
-    known = text.dropna().unique()
-    if len(known) > _MOST_NUMERIC_GROUPS and all(map(is_number, known)):
-        numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce")
+    numbers = pd.to_numeric(text.str.replace(",", "."), errors="coerce").replace([np.inf, -np.inf], np.nan)
+    # A stray "about 30" among ages counts as missing, and does not make each age a group.
+    if numbers.nunique() > _MOST_NUMERIC_GROUPS and numbers.count() > text.count() / 2:
         return pd.factorize(pd.qcut(numbers, 3, labels=False, duplicates="drop"))[0]
     return pd.factorize(text)[0]
 

@@ -84,16 +84,16 @@ def distort(
 ) -> None:
     """Distort every image at several levels, and write lossless files with a manifest."""
     from moslab.distortions import make_ladder, parse_steps
+    from moslab.io.manifest import read_manifest
 
     with progress_bar() as progress:
         ladder = make_ladder(
-            folder,
+            read_manifest(folder, missing_ok=True, **reading),
             out,
             parse_steps(steps or (), encoders=encoders),
             encoders=encoders,
             message=message,
             print_severity=print_severity,
-            reading=reading,
             seed=seed,
             jobs=jobs,
             progress=progress,

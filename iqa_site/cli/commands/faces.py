@@ -1,9 +1,10 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from iqa_site.cli.terminal import fail, note, progress_bar
+from iqa_site.cli.vote_options import table_reading, with_options
 
 app = typer.Typer()
 
@@ -13,9 +14,11 @@ def _items(options: list[str] | None) -> list[str]:
 
 
 @app.command("faces")
+@with_options(reading=table_reading)
 def faces(
     folder: Annotated[Path, typer.Argument(help="A folder of any photos, or a manifest that lists them.")],
     out: Annotated[Path, typer.Option(help="The folder for the crops, manifest.csv and contact_sheet.html.")],
+    reading: dict[str, Any],
     min_size: Annotated[int, typer.Option(help="The least width of a face in the photo, in pixels.")] = 200,
     size: Annotated[int, typer.Option(help="The side of a crop, in pixels.")] = 512,
     same_person: Annotated[
@@ -36,10 +39,11 @@ def faces(
 ) -> None:
     """Find, align and crop the faces in photos, group them by person, and split them."""
     from moslab.faces import curate_faces
+    from moslab.io.manifest import read_manifest
 
     with progress_bar() as progress:
         made = curate_faces(
-            folder,
+            read_manifest(folder, missing_ok=True, **reading),
             out,
             min_size=min_size,
             size=size,
