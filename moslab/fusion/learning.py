@@ -10,9 +10,9 @@ from moslab.errors import InputError
 from moslab.evaluation import fit_logistic
 from moslab.evaluation.logistic import Floats
 from moslab.fusion.model import Fusion
-from moslab.fusion.predictor import Predictor, Sample, Trial, leaderboard
+from moslab.fusion.predictor import Predictor, Sample, leaderboard
 from moslab.fusion.recipe import rank_metrics
-from moslab.fusion.search import search, search_as_published, without_search
+from moslab.fusion.search import best_of, by_srcc, search, search_as_published, without_search
 from moslab.fusion.uncertainty import Uncertainty
 from moslab.io.columns import listed
 from moslab.progress import Progress
@@ -56,16 +56,16 @@ def learn(sample: Sample, *, recipe: str, regressor: str | None, seed: int, prog
 
     step(0, 0)
     trials = (search if recipe == "search" else search_as_published)(sample, regressor, seed, partial(step, 0))
-    winner = _best(trials)
+    winner = best_of(trials)
     held_out, held_out_single = winner.predicted.copy(), np.full(len(sample.scores), np.nan)
     for number, (rest, rows) in enumerate(splits, start=1):
         unseen = sample.values.iloc[rows]
-        single = _best_single(rest)
+        single = by_srcc(rest)[0]
         held_out_single[rows] = fit_logistic(rest.values[single], rest.scores)(unseen[single])
         if recipe == "search":
             # The winner's own figure flatters it, so the whole choice is made again without each fold.
             if len(set(rest.identities)) > 1:
-                design = _best(search(rest, regressor, seed, partial(step, number))).design
+                design = best_of(search(rest, regressor, seed, partial(step, number))).design
             else:
                 design = without_search(rest)
             held_out[rows] = Predictor.fit(design, rest, seed).predict(unseen)
@@ -77,16 +77,7 @@ def learn(sample: Sample, *, recipe: str, regressor: str | None, seed: int, prog
     fusion = Fusion({"recipe": recipe, "regressor": winner.design.name, "seed": seed}, predictor, uncertainty, ranges)
     step(searches, 0)
     board = leaderboard(trials, sample)
-    return Learnt(fusion, predictor, sample, held_out, _best_single(sample), held_out_single, board, left_out)
-
-
-def _best(trials: list[Trial]) -> Trial:
-    return min(trials, key=lambda trial: trial.rmse)
-
-
-def _best_single(sample: Sample) -> str:
-    ranking = rank_metrics(sample.values, sample.scores)
-    return ranking.metric[ranking.srcc.fillna(-1).idxmax()]
+    return Learnt(fusion, predictor, sample, held_out, by_srcc(sample)[0], held_out_single, board, left_out)
 
 
 def _candidates(sample: Sample) -> tuple[Sample, dict[str, str]]:

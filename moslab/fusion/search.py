@@ -1,5 +1,6 @@
 """Choosing metrics and a regressor by cross-validation that is grouped by identity."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -18,24 +19,34 @@ _LEAST_GAIN = 0.005
 _PATIENCE = 2
 _IMAGES_A_METRIC = 8
 _PROBE_ROWS = 4000
-_MANY_ROWS = 1500
+_FEW_ROWS, _MANY_ROWS = 100, 1500
+_STRONGEST, _STEADYING = 4, 8
 
 
 def search(sample: Sample, regressor: str | None, seed: int, step: Step) -> list[Trial]:
-    """The default. Metrics are added one by one while they help; then regressors compete on them."""
-    subsets = [_add_metrics(sample, seed, lambda share: step(share / 2))]
-    # A quick probe misses what a finer regressor gets from a metric, so a short list is also tried whole.
-    if len(subsets[0]) < sample.values.shape[1] <= _MOST_METRICS:
-        subsets.append(list(sample.values))
-    rows = len(sample.scores)
-    smooth = [
-        Trial.run(Design(metrics, [setting], by_rank=True), sample, seed)
-        for metrics in subsets
-        for setting in _kernel_settings(rows)
-    ]
-    best = min(smooth, key=lambda trial: trial.rmse)
+    """The default. Up to three sets of metrics compete under a quick regressor, then the regressors on the winner."""
+    rows, names = len(sample.scores), list(sample.values)
+    added = _add_metrics(sample, seed, lambda share: step(share / 2))
+    # A greedy choice leans on the quirks of a few identities; the best of the single metrics steady it.
+    steadied = dict.fromkeys(added + by_srcc(sample)[: min(_STEADYING, len(names) // 4)])
+    choices_made = {tuple(steadied): len(added), tuple(_strongest(sample)): 1}
+    # The greedy probe misses what a finer regressor gets from a metric, so a short list is also tried whole.
+    if len(names) <= _MOST_METRICS:
+        choices_made.setdefault(tuple(names), len(names))
+    tried = {
+        metrics: [
+            Trial.run(Design(list(metrics), [each], by_rank=True), sample, seed) for each in _kernel_settings(rows)
+        ]
+        for metrics in choices_made
+    }
+    cost = {
+        metrics: best_of(trials).rmse * (1 + choices_made[metrics] * _luck(sample)) for metrics, trials in tried.items()
+    }
+    smooth = tried[min(cost, key=cost.__getitem__)]
+    best = best_of(smooth)
     step(0.7)
-    if regressor == "kernel_ridge":
+    # On so few rows, trees win the cross-validation only by luck.
+    if regressor == "kernel_ridge" or (regressor is None and rows <= _FEW_ROWS):
         return smooth
     settings = [_catboost_setting(rows)] if regressor in (None, "catboost") else grid(str(regressor))
     others = [Trial.run(Design(best.design.metrics, [setting], by_rank=True), sample, seed) for setting in settings]
@@ -61,18 +72,40 @@ def search_as_published(sample: Sample, regressor: str | None, seed: int, step: 
 
 def without_search(sample: Sample) -> Design:
     """One identity allows no cross-validation, so it gets the plainest design."""
-    best = rank_metrics(sample.values, sample.scores).metric[0]
-    return Design([best], _kernel_settings(len(sample.scores))[:1], by_rank=True)
+    return Design(_strongest(sample), _kernel_settings(len(sample.scores))[:1], by_rank=True)
+
+
+def best_of(trials: list[Trial]) -> Trial:
+    return min(trials, key=lambda trial: trial.rmse)
+
+
+def by_srcc(sample: Sample) -> list[str]:
+    ranking = rank_metrics(sample.values, sample.scores)
+    return ranking.sort_values("srcc", ascending=False, kind="stable").metric.tolist()
+
+
+def _strongest(sample: Sample) -> list[str]:
+    """On a small study, a few good metrics that average out each other's errors beat any search."""
+    return by_srcc(sample)[:_STRONGEST]
+
+
+def _luck(sample: Sample) -> float:
+    """The share by which picking the best of these metrics lowers an RMSE by chance (the risk inflation criterion)."""
+    rows, candidates = sample.values.shape
+    return math.log(candidates) / rows
 
 
 def _kernel_settings(rows: int) -> list[Setting]:
-    shapes = [(1, 0.1), (2.5, 0.3)] if rows > _MANY_ROWS else [(0.1, 0.03), (0.3, 0.1), (1, 0.1), (1, 1), (0.1, 1)]
+    if rows > _MANY_ROWS:
+        shapes = [(1, 0.1), (2.5, 0.3)]
+    else:
+        shapes = [(0.3, 0.3), (1, 0.1)] if rows > _FEW_ROWS else [(0.3, 0.3)]
     centres = 600 if rows > _MANY_ROWS else 200
     return [Setting("kernel_ridge", {"gamma": gamma, "alpha": alpha, "centres": centres}) for gamma, alpha in shapes]
 
 
 def _catboost_setting(rows: int) -> Setting:
-    depth, iterations, borders = (6, 400, 64) if rows > _MANY_ROWS else (4, 150 if rows > 100 else 60, 32)
+    depth, iterations, borders = (6, 400, 64) if rows > _MANY_ROWS else (4, 150, 32)
     shape = {"depth": depth, "iterations": iterations, "border_count": borders}
     return Setting("catboost", {**shape, "learning_rate": 0.1, "l2_leaf_reg": 1, "contrasts": True})
 
@@ -82,7 +115,7 @@ def _add_metrics(sample: Sample, seed: int, step: Step) -> list[str]:
         sample = sample.rows(np.sort(np.random.default_rng(seed).permutation(len(sample.scores))[:_PROBE_ROWS]))
     values, folds = sample.values.to_numpy(dtype=float), sample.folds(seed)
     scaled = Scaler.fit(values, by_rank=True)(values)
-    gamma, centres = (1.0, 150) if len(values) > _MANY_ROWS else (0.3, 50)
+    gamma, alpha, centres = (1.0, 0.1, 150) if len(values) > _MANY_ROWS else (0.3, 0.3, 50)
     most = max(1, min(_MOST_METRICS, values.shape[1], len(values) // _IMAGES_A_METRIC))
 
     path: list[int] = []
@@ -90,13 +123,13 @@ def _add_metrics(sample: Sample, seed: int, step: Step) -> list[str]:
     while len(path) < most and len(path) - kept < _PATIENCE:
         errors = {
             column: held_out_error(
-                scaled[:, [*path, column]], sample.scores, folds, gamma=gamma, alpha=0.1, centres=centres, seed=seed
+                scaled[:, [*path, column]], sample.scores, folds, gamma=gamma, alpha=alpha, centres=centres, seed=seed
             )
             for column in range(values.shape[1])
             if column not in path
         }
         path.append(min(errors, key=errors.__getitem__))
-        if errors[path[-1]] < least * (1 - _LEAST_GAIN):
+        if errors[path[-1]] < least * (1 - max(_LEAST_GAIN, (len(path) - kept) * _luck(sample))):
             kept, least = len(path), errors[path[-1]]
         step(len(path) / most)
     return sample.values.columns[path[:kept]].tolist()

@@ -1,9 +1,9 @@
 """How far a pseudo-MOS can be trusted: its interval, and whether the fusion has seen anything like the image."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
 from scipy.spatial.distance import cdist
 
 from moslab.evaluation.logistic import Floats
@@ -32,27 +32,17 @@ class Uncertainty:
     def fit(cls, scaled: Floats, errors: Floats, identities: np.ndarray, seed: int) -> "Uncertainty":
         kept = np.sort(np.random.default_rng(seed).permutation(len(errors))[:_MOST_POINTS])
         points, errors = scaled[kept], np.abs(errors[kept])
-        names, codes = np.unique(identities[kept], return_inverse=True)
+        _, codes = np.unique(identities[kept], return_inverse=True)
         # A new image has no neighbours of its own identity, so these may not either.
         local, nearest = _neighbourhood(points, points, errors, codes)
-        level = min(1.0, np.ceil((len(errors) + 1) * LEVEL) / len(errors))
-        ratios = errors / np.maximum(local, np.finfo(float).tiny)
-        factor = np.quantile(ratios, level, method="higher") * _widening(ratios, codes, len(names))
+        ratios = np.sort(errors / np.maximum(local, np.finfo(float).tiny))
+        factor = ratios[min(len(ratios), math.ceil((len(ratios) + 1) * LEVEL)) - 1]
         return cls(points, errors, float(factor), float(np.quantile(nearest, 0.995, method="higher")))
 
     def __call__(self, scaled: Floats) -> tuple[Floats, np.ndarray]:
         """The half-widths, and which rows are out of reach."""
         local, nearest = _neighbourhood(scaled, self.points, self.errors)
         return self.factor * local, nearest > self.reach + 1e-9
-
-
-def _widening(ratios: Floats, codes: np.ndarray, identities: int) -> float:
-    """Errors cluster by identity, so their size is known only as well as the identities agree on it."""
-    squares = np.bincount(codes, ratios**2) / np.bincount(codes)
-    if identities < 2 or not squares.var():
-        return 1.0
-    freedom = max(identities - 1, 2 * identities * squares.mean() ** 2 / squares.var(ddof=1) / 2)
-    return float(stats.t.ppf((1 + LEVEL) / 2, freedom) / stats.norm.ppf((1 + LEVEL) / 2))
 
 
 def _neighbourhood(

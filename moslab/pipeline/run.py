@@ -115,7 +115,7 @@ def run_pipeline(
             title,
             notices,
             summary,
-            manifest.table["identity"],
+            manifest.table,
             labels,
             fusion,
             pseudo_mos,

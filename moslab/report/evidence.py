@@ -45,7 +45,7 @@ def evidence_section(evidence: Evidence, title: str, *, label: str = "score", no
 
 
 def _span(low: float, high: float, form: str) -> str:
-    return "" if math.isnan(low) else f"{low:{form}} to {high:{form}}"
+    return "" if math.isnan(low) else f"{low:{form}}\N{NO-BREAK SPACE}to\N{NO-BREAK SPACE}{high:{form}}"
 
 
 def _in_order(evidence: Evidence) -> list[str]:
@@ -64,10 +64,9 @@ def _figures(evidence: Evidence) -> pd.DataFrame:
         lead = evidence.resampled.difference(evidence.subject, name)
         row = {"": name, "n": figures["n"]}
         for statistic, form in (("srcc", ".3f"), ("plcc", ".3f"), ("rmse", ".3g")):
-            row[statistic.upper()] = figures[statistic]
+            row[statistic.upper()] = figures[statistic] if statistic == "rmse" else round(figures[statistic], 3)
             row[f"{statistic.upper()} interval"] = _span(*figures["intervals"][statistic], form)
-        row["MAE"] = figures["mae"]
-        row["SRCC behind the first"] = "" if name == evidence.subject else _span(lead.low, lead.high, "+.3f")
+        row[f"SRCC behind {evidence.subject}"] = "" if name == evidence.subject else _span(lead.low, lead.high, "+.3f")
         rows.append(row)
     return _without_empty_columns(pd.DataFrame(rows).rename(columns={"": "predictor"}))
 

@@ -44,9 +44,11 @@ def metric_scatters(learnt: Learnt, label: str) -> Plot:
                 x, y, ".", ms=3 if len(x) > 100 else 5, alpha=0.35 if len(x) > 100 else 0.8, mew=0, rasterized=True
             )
             if len(np.unique(x)) >= 10:
+                # Not to the very ends, where a local line runs wild on a few points.
+                along = np.quantile(x, np.linspace(0.02, 0.98, 40))
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    trend = lowess(y, x, frac=max(0.3, 8 / len(x)), it=1, xvals=np.quantile(x, np.linspace(0, 1, 40)))
-                axes.plot(np.quantile(x, np.linspace(0, 1, 40)), trend, color=COLOURS[1], lw=1.3)
+                    trend = lowess(y, x, frac=max(0.3, 8 / len(x)), it=1, xvals=along)
+                axes.plot(along, trend, color=COLOURS[1], lw=1.3)
             margin = np.ptp(learnt.sample.scores) / 20
             axes.set_ylim(learnt.sample.scores.min() - margin, learnt.sample.scores.max() + margin)
             axes.set_title(name[:24], y=1, pad=3, fontweight="bold" if name in learnt.fusion.metrics else "normal")

@@ -11,6 +11,7 @@ from moslab.report.evidence import evidence_section
 from moslab.report.fusion import fusion_sections, results_section, split_section
 from moslab.report.nr import training_section
 from moslab.report.page import Section, Table, write_report
+from moslab.report.trade_off import trade_off_sections
 from moslab.report.votes import vote_sections
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def write_pipeline_report(
     title: str,
     notices: Sequence[str],
     summary: dict[str, Any],
-    identities: pd.Series,
+    table: pd.DataFrame,
     labels: "Labels",
     fusion: FusionRun | None,
     pseudo_mos: pd.DataFrame | None,
@@ -31,7 +32,7 @@ def write_pipeline_report(
 ) -> None:
     sections = [
         results_section(summary),
-        split_section(identities, labels.scores, labels.split, labels.measure, labels.higher_is_better),
+        split_section(table["identity"], labels.scores, labels.split, labels.measure, labels.higher_is_better),
     ]
     notices = [*notices, *summary["notes"]]
     if summary["errors"]:
@@ -42,6 +43,11 @@ def write_pipeline_report(
         sections.append(training_section(network.description))
     if fusion and pseudo_mos is not None:
         sections += fusion_sections(fusion, pseudo_mos)
+    quality = (
+        labels.scores if pseudo_mos is None else pseudo_mos["human_score"].fillna(pseudo_mos["pseudo_mos"]).to_numpy()
+    )
+    label = labels.measure + " or pseudo-MOS" * bool(summary.get("pseudo_mos", {}).get("images"))
+    sections += trade_off_sections(table, quality, label=label, higher_is_better=labels.higher_is_better)
     if labels.analysis:
         sections += vote_sections(labels.analysis)
     write_report(path, title, sections, notices=notices)

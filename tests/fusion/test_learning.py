@@ -4,6 +4,7 @@ import pytest
 from sklearn.decomposition import PCA
 from sklearn.preprocessing import scale
 
+from moslab.fusion import load_fusion
 from moslab.fusion.kernel import fit_kernel_ridge, held_out_error
 from moslab.fusion.pseudo_mos import pseudo_mos_table, suggest_identities
 from moslab.fusion.recipe import Spectrum, rank_metrics
@@ -97,6 +98,16 @@ def test_kernel_ridge_learns_a_curved_surface_and_its_quick_error_is_held_out():
     assert np.abs(fit_kernel_ridge(x[:250], y[:250], **settings).predict(x[250:]) - y[250:]).mean() < 0.01
     assert held_out_error(x, y, folds, **settings) < 0.02
     assert held_out_error(x, noise, folds, **settings) > noise.std()
+
+
+def test_with_enough_images_catboost_competes_and_the_winner_reads_back(tmp_path):
+    table = planted_table(identities=5, images=30).drop(columns=["ssim", "vsi", "mae"])
+    table["mos"] += 2 * (table.psnr > 33)  # a step, which suits trees
+    run = fit(table)
+    assert set(run.learnt.leaderboard.regressor) == {"kernel_ridge", "catboost", "kernel_ridge + catboost"}
+    assert "catboost" in run.fusion.description["regressor"]
+    run.fusion.save(tmp_path)
+    assert load_fusion(tmp_path).predict(table).equals(run.fusion.predict(table))
 
 
 def test_kadid_is_fused_past_the_papers_recipe(data):

@@ -9,7 +9,7 @@ import skops.io
 
 from moslab import InputError
 from moslab.fusion import load_fusion
-from moslab.fusion.choices import REGRESSORS
+from moslab.fusion.choices import REGRESSORS, is_installed
 from moslab.fusion.predictor import Design, Predictor
 from moslab.fusion.recipe import GRIDS, grid
 from moslab.fusion.regressors import Setting
@@ -36,8 +36,6 @@ def test_the_paper_has_twelve_regressors():
 
 @pytest.mark.parametrize("kind", REGRESSORS)
 def test_every_regressor_learns_and_reads_back_the_same(run, kind, tmp_path, monkeypatch):
-    from moslab.fusion.choices import is_installed
-
     require(is_installed(kind), kind)
     monkeypatch.chdir(tmp_path)
     setting = grid(kind)[0] if kind in GRIDS else Setting(kind, {"gamma": 0.3, "alpha": 0.1, "centres": 50})

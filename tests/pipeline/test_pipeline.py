@@ -58,7 +58,7 @@ def run_command(folder, table, votes, name):
         *("pipeline", save(table, folder), "--ratings", folder / f"{name}.csv", "--out", folder / name),
         *("--method", "robust", "--trim", "--difference", "dmos", "--debias", "observer_gender,subject_gender"),
         *("--permutations", 99, "--min-group", 2, "--metrics", ",".join(METRICS)),
-        *("--steps", 2, "--batch-size", 4, "--crop-size", 32),
+        *("--regressor", "catboost", "--steps", 2, "--batch-size", 4, "--crop-size", 32),
     ]
     with pytest.raises(SystemExit) as stop:
         main([str(argument) for argument in arguments])
@@ -133,6 +133,7 @@ def test_only_needed_metrics_are_measured_and_a_broken_image_stops_nothing(folde
     )
     given = pd.DataFrame({"filename": table.filename[:54], "VSI": table.quality[:54] / 5})[::-1]
     options = replace(FUSION_ONLY, metrics=("vsi", "mae"))
+    given["mae"] = np.random.default_rng(0).normal(size=54)
     summary = run_pipeline(save(rows, folder, "broken.csv"), tmp_path, options=options, metrics_table=given)
 
     assert summary["split"]["test"] == ["id2"]
@@ -198,7 +199,7 @@ def test_what_cannot_work_is_refused_before_anything_is_measured(folder, table, 
 
 
 def test_wadiqam_joins_on_request_and_is_never_taken_from_a_table(folder, table, tmp_path):
-    rows = table.assign(mos=table.quality).head(27)
+    rows = table.assign(mos=table.quality).head(27).query("distortion_name == 'noise'")
     options = replace(FUSION_ONLY, metrics=("psnr", "wadiqam"), wadiqam_minutes=0.005)
     leaked = pd.DataFrame({"wadiqam": rows.mos})
     summary = run_pipeline(save(rows, folder, "deep.csv"), tmp_path, options=options, metrics_table=leaked)
