@@ -49,6 +49,11 @@ def _table_in(path: Path) -> dict[str, Any]:
     return stored_table(table)
 
 
+def _column(attribute: str) -> str:
+    """A watermark's bit accuracy is a measurement, which the report looks for under its own name."""
+    return attribute if attribute.startswith("bit_accuracy") else f"subject_{attribute}"
+
+
 def _manifest(votes: Votes, attempt: Attempt) -> "Manifest":
     """The whole dataset, so that the images that nobody rated get a pseudo-MOS."""
     import pandas as pd
@@ -60,7 +65,7 @@ def _manifest(votes: Votes, attempt: Attempt) -> "Manifest":
     for image in images:
         row = {name: getattr(image, name) for name in _TEXT_COLUMNS}
         row["reference"] = image.reference.filename if image.reference else ""
-        rows.append(row | {f"subject_{name}": value for name, value in image.attributes.items()})
+        rows.append(row | {_column(name): value for name, value in image.attributes.items()})
         files.append(local_file(str(image.file), attempt.folder))
         references.append(local_file(str(image.reference.file), attempt.folder) if image.reference else None)
         attempt.progress("Fetching images", len(rows), len(images))

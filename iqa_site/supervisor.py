@@ -28,11 +28,12 @@ class Child:
 
     def _start(self) -> None:
         self.started = time.monotonic()
-        # A session of its own, so that Ctrl-C reaches the supervisor alone and it stops things in order.
+        # A group of its own, so that Ctrl-C reaches the supervisor alone. Not a session: Linux shares the cores evenly
+        # between sessions, and a job's low priority would then not make way for the web server.
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "iqa_site.cli", *self.arguments],
             stdin=subprocess.DEVNULL,
-            start_new_session=True,
+            process_group=0,
             preexec_fn=_die_with_parent,
         )
 

@@ -15,6 +15,11 @@ from django.urls import URLPattern, path
 
 from moslab import InputError
 
+# A report has its own styles and pictures inside it, and runs nothing.
+REPORT_POLICY = (
+    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; sandbox allow-downloads"
+)
+
 
 def visible(rows: QuerySet, user: Any, members: str = "members") -> QuerySet:
     """The rows that ``user`` belongs to, by the lookup ``members``. A superuser belongs everywhere."""

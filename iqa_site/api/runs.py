@@ -22,13 +22,10 @@ from analysis.models import FusionRun, MetricRun, Run, ScoreRun
 from iqa_site.api import tables
 from iqa_site.api.base import MembersViewSet, starts_job
 from iqa_site.api.datasets import id_filter
+from jobs.staff import REPORT_POLICY
 
 RUN_FIELDS = ["id", "options", "summary", "versions", "files", "created_at"]
 VOTES_RUN_FIELDS = [*RUN_FIELDS, "study", "pooled", "revision", "out_of_date", "simulated", "seed"]
-# A report has its own styles and pictures inside it, and runs nothing.
-REPORT_POLICY = (
-    "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'; sandbox allow-downloads"
-)
 
 
 class RunSerializer(serializers.ModelSerializer):

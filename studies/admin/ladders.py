@@ -12,14 +12,10 @@ from django.urls import URLPattern, reverse
 from django.utils.html import format_html, format_html_join
 
 from jobs.models import Job
-from jobs.staff import MembersForm, ReadOnlyAdmin
+from jobs.staff import REPORT_POLICY, MembersForm, ReadOnlyAdmin
 from studies.admin.faces import OptionalFilesField, name_field, seed_field
 from studies.ladders import start_ladder
 from studies.models import Dataset, Ladder
-
-_REPORT_POLICY = (
-    "sandbox allow-downloads; default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
-)
 
 
 def _listed(levels: Any) -> str:
@@ -136,4 +132,4 @@ class LadderAdmin(ReadOnlyAdmin):
     def report_view(self, request: HttpRequest, pk: int) -> HttpResponse:
         if not (report := self.row(request, pk).report):
             raise Http404
-        return HttpResponse(report, headers={"Content-Security-Policy": _REPORT_POLICY})
+        return HttpResponse(report, headers={"Content-Security-Policy": REPORT_POLICY})

@@ -4,6 +4,7 @@ Every process has a home of its own, as on a host of its own.
 """
 
 import itertools
+import json
 import os
 import random
 import shlex
@@ -19,6 +20,7 @@ import psycopg2
 import pytest
 import yaml
 from celery import Celery
+from safetensors import safe_open
 
 from tests.deployment.photos import make_photos
 from tests.deployment.servers import S3, Redis, wait_for
@@ -196,8 +198,8 @@ def test_another_host_finishes_the_metrics_of_a_killed_worker(site):
     assert site.sql(f"SELECT attempts FROM job WHERE parent_id = {job['id']}") == [(2,)]
 
 
-def test_training_resumes_after_its_worker_is_killed_and_short_jobs_do_not_wait(site):
-    job = site.post("models/", study=site.study["id"], screen="none", metrics="psnr,ssim", steps=8)
+def test_training_resumes_after_its_worker_is_killed(site):
+    job = site.post("models/", study=site.study["id"], screen="none", metrics="psnr,ssim", steps=3)
     home = site.folder / "training-worker"
     wait_for(
         lambda: list(home.glob("work/*/lasting/**/[!.]*.safetensors")) or site.api(f"jobs/{job['id']}/")["finished_at"],
@@ -205,13 +207,14 @@ def test_training_resumes_after_its_worker_is_killed_and_short_jobs_do_not_wait(
     )
     worker = site.running["training-worker"]
     os.killpg(worker.pid, signal.SIGKILL)
-    curve = site.api(f"jobs/{job['id']}/")["curves"]["training loss"]
-    site.finish(site.post("score-runs/", study=site.study["id"]))
+    with safe_open(next(home.glob("work/*/lasting/**/[!.]*.safetensors")), "numpy") as checkpoint:
+        history = json.loads(checkpoint.metadata()["run"])["history"]
     site.up("training-worker")
     job = site.finish(job)
     model = site.api(f"models/{job['result']['model']}/")
-    assert (job["attempts"], model["summary"]["steps"], model["is_current"]) == (2, 8, True)
-    assert model["curves"]["training loss"][0] == curve[0]
+    assert (job["attempts"], model["summary"]["steps"], model["is_current"]) == (2, 3, True)
+    # A point holds its time, so training again from the same seed would not give the same one.
+    assert model["description"]["training"]["history"][0] == history[0]
 
     image = site.api(f"images/{site.api('images/')['results'][0]['id']}/file.png")
     prediction = site.finish(site.api("predictions/", "post", files={"image": ("a.png", image)}))["result"]

@@ -52,6 +52,7 @@ def worker(
 
     # Celery fears root because of pickled messages, which this site does not accept.
     warnings.filterwarnings("ignore", category=SecurityWarning)
+    warnings.filterwarnings("ignore", "(?s).*worker_cancel_long_running_tasks_on_connection_loss")
     os.environ["CELERY_SKIP_CHECKS"] = "true"
     # Threads, since each only waits for a job's own process. Prefork children may not start processes.
     options = ["--pool=threads", "--without-gossip", "--without-mingle", "--without-heartbeat"]
