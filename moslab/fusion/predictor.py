@@ -41,7 +41,7 @@ class Design:
 
     metrics: list[str]
     settings: list[Setting]
-    by_rank: bool
+    evened: bool
 
     @property
     def name(self) -> str:
@@ -61,7 +61,7 @@ class Predictor:
     @classmethod
     def fit(cls, design: Design, sample: Sample, seed: int) -> "Predictor":
         values, y = sample.values[design.metrics].to_numpy(dtype=float), sample.scores
-        scaler = Scaler.fit(values, by_rank=design.by_rank)
+        scaler = Scaler.fit(values, evened=design.evened)
         mean, spread = float(y.mean()), float(y.std()) or 1.0
         regressors = [fit_regressor(each, scaler(values), (y - mean) / spread, seed) for each in design.settings]
         return cls(design.metrics, scaler, regressors, mean, spread, float(y.min()), float(y.max()))

@@ -60,7 +60,7 @@ class Spectrum:
     @classmethod
     def of(cls, values: pd.DataFrame, scores: Floats) -> "Spectrum":
         matrix = values.to_numpy(dtype=float)
-        left, singular_values, _ = np.linalg.svd(Scaler.fit(matrix, by_rank=False)(matrix), full_matrices=False)
+        left, singular_values, _ = np.linalg.svd(Scaler.fit(matrix, evened=False)(matrix), full_matrices=False)
         return cls(singular_values, np.abs(left.T @ (scores - scores.mean())) / (scores.std() or 1))
 
     @property

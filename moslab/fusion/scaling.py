@@ -21,9 +21,9 @@ class Scaler:
     covariance: Floats
 
     @classmethod
-    def fit(cls, values: Floats, *, by_rank: bool) -> "Scaler":
-        """By rank, each metric becomes uniform; otherwise it is standardised."""
-        lines = [_line(column, by_rank) for column in values.T]
+    def fit(cls, values: Floats, *, evened: bool) -> "Scaler":
+        """Each metric is standardised; ``evened`` first spreads its values out more evenly."""
+        lines = [_line(column, evened) for column in values.T]
         knots, levels = (np.array(part) for part in zip(*lines, strict=True))
         scaled = np.nan_to_num(_along_lines(values, knots, levels))
         return cls(knots, levels, scaled.T @ scaled / len(scaled))
@@ -45,7 +45,7 @@ def _along_lines(values: Floats, knots: Floats, levels: Floats) -> Floats:
     return np.column_stack([np.interp(np.clip(column, x[0], x[-1]), x, y) for column, x, y in lines])
 
 
-def _line(column: Floats, by_rank: bool) -> tuple[Floats, Floats]:
+def _line(column: Floats, evened: bool) -> tuple[Floats, Floats]:
     column = column[~np.isnan(column)]
     finite = column[np.isfinite(column)]
     if not finite.size or finite.min() == finite.max():
@@ -54,7 +54,11 @@ def _line(column: Floats, by_rank: bool) -> tuple[Floats, Floats]:
     margin = np.ptp(finite) / 100
     column = np.sort(np.clip(column, finite.min() - margin, finite.max() + margin))
     knots = np.quantile(column, np.linspace(0, 1, _KNOTS), method="nearest")
-    if not by_rank:
-        return knots, (knots - column.mean()) / column.std()
-    ranks = pd.Series(column).rank().to_numpy()
-    return knots, ((ranks - ranks.mean()) / ranks.std())[np.searchsorted(column, knots)]
+    levels = knots
+    if evened:
+        # Ranks alone would tame any tail, but would also close the gaps between a ladder's levels and stretch the
+        # noise within each. So a step is the geometric mean of the steps in rank and in value.
+        ranks = pd.Series(column).rank().to_numpy()[np.searchsorted(column, knots)]
+        levels = np.concatenate([[0], np.sqrt(np.diff(ranks) * np.diff(knots)).cumsum()])
+    mapped = np.interp(column, knots, levels)
+    return knots, (levels - mapped.mean()) / mapped.std()

@@ -16,6 +16,7 @@ Step = Callable[[float], None]  # told the share of a search that is done
 
 _MOST_METRICS = 12
 _LEAST_GAIN = 0.005
+_CLEAR_WIN = 0.7
 _PATIENCE = 2
 _IMAGES_A_METRIC = 8
 _PROBE_ROWS = 4000
@@ -33,12 +34,7 @@ def search(sample: Sample, regressor: str | None, seed: int, step: Step) -> list
     # The greedy probe misses what a finer regressor gets from a metric, so a short list is also tried whole.
     if len(names) <= _MOST_METRICS:
         choices_made.setdefault(tuple(names), len(names))
-    tried = {
-        metrics: [
-            Trial.run(Design(list(metrics), [each], by_rank=True), sample, seed) for each in _kernel_settings(rows)
-        ]
-        for metrics in choices_made
-    }
+    tried = {metrics: _kernel_trials(list(metrics), sample, seed) for metrics in choices_made}
     cost = {
         metrics: best_of(trials).rmse * (1 + choices_made[metrics] * _luck(sample)) for metrics, trials in tried.items()
     }
@@ -49,10 +45,10 @@ def search(sample: Sample, regressor: str | None, seed: int, step: Step) -> list
     if regressor == "kernel_ridge" or (regressor is None and rows <= _FEW_ROWS):
         return smooth
     settings = [_catboost_setting(rows)] if regressor in (None, "catboost") else grid(str(regressor))
-    others = [Trial.run(Design(best.design.metrics, [setting], by_rank=True), sample, seed) for setting in settings]
+    others = [Trial.run(Design(best.design.metrics, [setting], evened=True), sample, seed) for setting in settings]
     if regressor:
         return others
-    both = Design(best.design.metrics, best.design.settings + settings, by_rank=True)
+    both = Design(best.design.metrics, best.design.settings + settings, evened=True)
     return [*smooth, *others, Trial.of(both, (best.predicted + others[0].predicted) / 2, sample)]
 
 
@@ -65,14 +61,14 @@ def search_as_published(sample: Sample, regressor: str | None, seed: int, step: 
         settings = [each for kind in ([regressor] if regressor else GRIDS) if is_installed(kind) for each in grid(kind)]
     trials = []
     for setting in settings:
-        trials.append(Trial.run(Design(metrics, [setting], by_rank=False), sample, seed))
+        trials.append(Trial.run(Design(metrics, [setting], evened=False), sample, seed))
         step(len(trials) / len(settings))
     return trials
 
 
 def without_search(sample: Sample) -> Design:
     """One identity allows no cross-validation, so it gets the plainest design."""
-    return Design(_strongest(sample), _kernel_settings(len(sample.scores))[:1], by_rank=True)
+    return Design(_strongest(sample), _kernel_settings(len(sample.scores))[:1], evened=True)
 
 
 def best_of(trials: list[Trial]) -> Trial:
@@ -95,11 +91,14 @@ def _luck(sample: Sample) -> float:
     return math.log(candidates) / rows
 
 
+def _kernel_trials(metrics: list[str], sample: Sample, seed: int) -> list[Trial]:
+    rows = len(sample.scores)
+    stiff, supple = (Trial.run(Design(metrics, [each], evened=True), sample, seed) for each in _kernel_settings(rows))
+    return [stiff, supple] if rows > _FEW_ROWS or supple.rmse < _CLEAR_WIN * stiff.rmse else [stiff]
+
+
 def _kernel_settings(rows: int) -> list[Setting]:
-    if rows > _MANY_ROWS:
-        shapes = [(1, 0.1), (2.5, 0.3)]
-    else:
-        shapes = [(0.3, 0.3), (1, 0.1)] if rows > _FEW_ROWS else [(0.3, 0.3)]
+    shapes = [(1, 0.1), (2.5, 0.3)] if rows > _MANY_ROWS else [(0.3, 0.3), (1, 0.1 if rows > _FEW_ROWS else 0.01)]
     centres = 600 if rows > _MANY_ROWS else 200
     return [Setting("kernel_ridge", {"gamma": gamma, "alpha": alpha, "centres": centres}) for gamma, alpha in shapes]
 
@@ -114,7 +113,7 @@ def _add_metrics(sample: Sample, seed: int, step: Step) -> list[str]:
     if len(sample.scores) > _PROBE_ROWS:
         sample = sample.rows(np.sort(np.random.default_rng(seed).permutation(len(sample.scores))[:_PROBE_ROWS]))
     values, folds = sample.values.to_numpy(dtype=float), sample.folds(seed)
-    scaled = Scaler.fit(values, by_rank=True)(values)
+    scaled = Scaler.fit(values, evened=True)(values)
     gamma, alpha, centres = (1.0, 0.1, 150) if len(values) > _MANY_ROWS else (0.3, 0.3, 50)
     most = max(1, min(_MOST_METRICS, values.shape[1], len(values) // _IMAGES_A_METRIC))
 

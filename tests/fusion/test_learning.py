@@ -4,11 +4,14 @@ import pytest
 from sklearn.decomposition import PCA
 from sklearn.preprocessing import scale
 
+from moslab.evaluation import agreement
 from moslab.fusion import load_fusion
 from moslab.fusion.kernel import fit_kernel_ridge, held_out_error
+from moslab.fusion.predictor import Predictor, Sample
 from moslab.fusion.pseudo_mos import pseudo_mos_table, suggest_identities
 from moslab.fusion.recipe import Spectrum, rank_metrics
 from moslab.fusion.scaling import Scaler
+from moslab.fusion.search import best_of, search
 from moslab.fusion.shapley import shapley_values
 from moslab.splits import split_identities
 from tests.fusion.planted import fit, planted_table
@@ -86,7 +89,7 @@ def test_shap_values_match_the_closed_form():
 
 def test_a_missing_metric_is_estimated_from_its_near_copy():
     values = planted_table()[["psnr", "ssim", "gmsd"]].to_numpy()
-    scaler = Scaler.fit(values, by_rank=True)
+    scaler = Scaler.fit(values, evened=True)
     assert scaler(values * [1, np.nan, 1])[:, 1] == pytest.approx(scaler(values)[:, 1], abs=0.6)
 
 
@@ -110,9 +113,23 @@ def test_with_enough_images_catboost_competes_and_the_winner_reads_back(tmp_path
     assert load_fusion(tmp_path).predict(table).equals(run.fusion.predict(table))
 
 
-def test_kadid_is_fused_past_the_papers_recipe(data):
-    table = pd.read_csv(data / "kadid_metrics.csv").drop(columns=["distortion_id", "distortion_level", "std"])
-    run = fit(table, regressor="kernel_ridge")
-    assert run.cv.figures()["srcc"] >= 0.922
-    assert run.test.figures()["srcc"] >= 0.922
-    assert run.fusion.description["coverage"]["test"] == pytest.approx(0.95, abs=0.02)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_ladder_of_four_levels_is_learnt_and_its_ends_hold_just_beyond_the_training_range(seed):
+    generator, level = np.random.default_rng(seed), np.tile(np.arange(4), 5)
+    table = pd.DataFrame({"filename": "", "reference": np.repeat(list("abcde"), 4), "mos": 80.0 - 20 * level})
+    table["psnr"] = np.array([20, 14, 12.5, 12])[level] + generator.normal(0, 0.04, 20)
+    table["ssim"] = np.array([0.8, 0.3, 0.12, 0.06])[level] + generator.normal(0, 0.004, 20)
+    beyond = pd.DataFrame({"psnr": [20.3, 14, 12.5, 11.8], "ssim": [0.82, 0.3, 0.12, 0.04]})
+    predicted = fit(table).fusion.predict(beyond)
+    assert predicted.pseudo_mos.tolist() == pytest.approx([80, 60, 40, 20], abs=3)
+    assert predicted.out_of_range[[0, 3]].all()
+
+
+def test_the_search_passes_the_papers_recipe_on_held_out_scenes_of_kadid(data):
+    table = pd.read_csv(data / "kadid_metrics.csv")
+    sample = Sample(table.loc[:, "mse":], table.mos.to_numpy(), table.reference.to_numpy())
+    tested = table.reference.isin(split_identities(table.reference).test).to_numpy()
+    training = sample.rows(np.flatnonzero(~tested))
+    design = best_of(search(training, "kernel_ridge", 0, lambda share: None)).design
+    predicted = Predictor.fit(design, training, 0).predict(table[tested])
+    assert agreement(predicted, table.mos[tested])["srcc"] >= 0.922

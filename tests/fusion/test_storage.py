@@ -39,7 +39,7 @@ def test_every_regressor_learns_and_reads_back_the_same(run, kind, tmp_path, mon
     require(is_installed(kind), kind)
     monkeypatch.chdir(tmp_path)
     setting = grid(kind)[0] if kind in GRIDS else Setting(kind, {"gamma": 0.3, "alpha": 0.1, "centres": 50})
-    predictor = Predictor.fit(Design(run.fusion.metrics, [setting], by_rank=False), run.learnt.sample, seed=0)
+    predictor = Predictor.fit(Design(run.fusion.metrics, [setting], evened=False), run.learnt.sample, seed=0)
     fusion = replace(run.fusion, _predictor=predictor)
     fusion.save("saved")
     new = planted_table(seed=1)
