@@ -37,7 +37,7 @@ def print_scan(pixels: np.ndarray, severity: float, generator: np.random.Generat
     grain = cv2.GaussianBlur(noise(height, width), (0, 0), 1.2)[..., None]
     printed = (solid + (paper - solid) * (1 - ink.clip(0, 1))) * (1 + 0.05 * severity * grain)
 
-    skew = cv2.getRotationMatrix2D(
+    skew: np.ndarray = cv2.getRotationMatrix2D(
         (width / 2, height / 2), np.degrees(0.5 * severity * generator.uniform(-1, 1) / max(height, width)), 1
     )
     skew[:, 2] += 0.25 * severity * generator.uniform(-1, 1, 2)
