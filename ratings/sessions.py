@@ -60,24 +60,19 @@ def upcoming_trials(session: Session) -> list[Trial]:
     session.refresh_from_db(fields=_PROGRESS)
     if session.stage != Session.Stage.RATING:
         return []
-    trials = assigned_trials(session)
+    trials = statements.assigned_trials(session)
     if not trials or len(trials) < min(AHEAD, len(session.plan) - session.position):
         with locked_session(session) as fresh:
             if is_live(fresh):
                 move_on(fresh)
         session.refresh_from_db(fields=_PROGRESS)
-        trials = assigned_trials(session)
+        trials = statements.assigned_trials(session)
     return trials
 
 
 def current_trial(session: Session) -> Trial | None:
     """The trial that waits for a vote, or ``None`` when there is no more."""
     return next(iter(upcoming_trials(session)), None)
-
-
-def assigned_trials(session: Session) -> list[Trial]:
-    trials = session.trials.filter(position__gte=session.position).select_related("image", "image_b")
-    return list(trials.order_by("position"))
 
 
 def move_on(session: Session) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from django.db import connection
 
-from ratings.models import Session
+from ratings.models import Session, Source, Trial
 from studies.models import Study
 
 # A held place weighs less than a vote, as its holder may have left. At full weight, an image that several
@@ -43,6 +43,34 @@ def read_session(session_id: int) -> Session:
     for session in Session.objects.raw("SELECT * FROM ss_session WHERE id = %s", [session_id]):
         return session
     raise Session.DoesNotExist
+
+
+def persons_session(key: str, slug: str) -> Session | None:
+    for session in Session.objects.raw(
+        "SELECT * FROM ss_session WHERE key = %s AND source = %s", [key, Source.PERSON.value]
+    ):
+        for study in Study.objects.raw("SELECT * FROM study WHERE id = %s AND slug = %s", [session.study_id, slug]):
+            session.study = study
+            return session
+    return None
+
+
+def _trials(session: Session, condition: str, value: object) -> list[Trial]:
+    sql = f"SELECT * FROM trial WHERE ss_session_id = %s AND {condition} ORDER BY position"
+    trials = list(Trial.objects.raw(sql, [session.pk, value]))
+    for trial in trials:
+        trial.session = session
+    return trials
+
+
+def assigned_trials(session: Session) -> list[Trial]:
+    return _trials(session, "position >= %s", session.position)
+
+
+def read_trial(session: Session, token: str) -> Trial:
+    for trial in _trials(session, "token = %s", token):
+        return trial
+    raise Trial.DoesNotExist
 
 
 def save_progress(session: Session) -> None:

@@ -13,7 +13,8 @@ from django.views.decorators.http import require_POST, require_safe
 from ratings import presentation
 from ratings.forms import CircumstancesForm
 from ratings.models import Session, Trial
-from ratings.sessions import StudyUnavailableError, assigned_trials, is_live
+from ratings.sessions import StudyUnavailableError, is_live
+from ratings.statements import assigned_trials, read_trial
 from ratings.views import visit
 from ratings.voting import InvalidVoteError, record_vote
 
@@ -68,7 +69,7 @@ def vote(request: HttpRequest, slug: str) -> HttpResponse:
         session = visit.session_of(request, slug)
         if session is None:
             raise Session.DoesNotExist
-        trial = session.trials.get(token=body["token"])
+        trial = read_trial(session, body["token"])
         score, reference_score = presentation.read_answer(session.study, trial, body.get("values"))
         circumstances = CircumstancesForm({name: str(value) for name, value in body.items()})
         # A vote is not lost over a detail: what is invalid here is left empty.

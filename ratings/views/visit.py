@@ -8,7 +8,8 @@ from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.views.decorators.cache import never_cache
 
-from ratings.models import Session, Source
+from ratings.models import Session
+from ratings.statements import persons_session
 from studies.models import Study
 
 COOKIE = "moslab_participant"
@@ -19,10 +20,7 @@ View = Callable[..., HttpResponseBase]
 
 def session_of(request: HttpRequest, slug: str) -> Session | None:
     key = request.COOKIES.get(COOKIE, "").partition(".")[0]
-    if not key.isalnum():
-        return None
-    sessions = Session.objects.select_related("study").filter(key=key, study__slug=slug, source=Source.PERSON)
-    return next(iter(sessions), None)
+    return persons_session(key, slug) if key.isalnum() else None
 
 
 def withdrawal_code(request: HttpRequest) -> str:

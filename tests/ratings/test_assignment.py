@@ -11,7 +11,8 @@ from django.utils import timezone
 from moslab.errors import InputError
 from ratings import pool
 from ratings.models import Role, Source, Trial
-from ratings.sessions import StudyFullError, assigned_trials, current_trial, start_session
+from ratings.sessions import StudyFullError, current_trial, start_session
+from ratings.statements import assigned_trials
 from ratings.verdicts import reject_session
 from ratings.votes import counted_votes
 from ratings.voting import record_vote
