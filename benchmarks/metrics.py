@@ -3,7 +3,7 @@
     python benchmarks/metrics.py ../shared/data/london_faces/neutral
 
 Each reference gets 36 distorted PNGs. piq is slow, so it is timed on a few of them, and given the better of two ways
-to use the cores. The exit status is 1 if a target is missed.
+to use the cores. The exit status is 1 if a target is missed. It needs Linux, and a quiet machine.
 """
 
 import argparse
@@ -34,6 +34,30 @@ def report(what, figure, target, met):
         missed.append(what)
 
 
+class Stopwatch:
+    """Seconds an image, by the clock and of CPU, and how many cores other programs kept busy meanwhile."""
+
+    def __init__(self, images):
+        self.images = images
+
+    def __enter__(self):
+        self.start = self._now()
+        return self
+
+    def __exit__(self, *_):
+        wall, cpu, machine = self._now() - self.start
+        self.wall, self.cpu, self.others = wall / self.images, cpu / self.images, max(0, machine - cpu) / wall
+
+    def __str__(self):
+        busy = f"; UNRELIABLE by the clock, as other programs used {self.others:.1f} cores" * bool(self.others > 0.15)
+        return f"{self.wall:.3f} s an image, {self.cpu:.3f} s of CPU, {self.images} pairs{busy}"
+
+    @staticmethod
+    def _now():
+        user, nice, system = map(int, Path("/proc/stat").read_text().split()[1:4])
+        return np.array([time.perf_counter(), time.process_time(), (user + nice + system) / os.sysconf("SC_CLK_TCK")])
+
+
 def distortions(pixels):
     random = np.random.default_rng(0)
     for level in range(12):
@@ -57,17 +81,16 @@ def make_pairs(photos, folder):
 
 
 def time_moslab(pairs, metrics, jobs):
-    """Seconds an image, this process's peak memory in GB, and the values."""
+    """The timing, this process's peak memory in GB, and the values."""
     with tempfile.TemporaryDirectory() as home:
         os.environ["MOSLAB_HOME"] = home
         measure_files(*zip(*pairs[:1], strict=True), metrics, cache=False)  # Loads the compiled kernels.
-        start = time.perf_counter()
-        result = measure_files(*zip(*pairs, strict=True), metrics, jobs=jobs)
-        seconds = (time.perf_counter() - start) / len(pairs)
+        with Stopwatch(len(pairs)) as timing:
+            result = measure_files(*zip(*pairs, strict=True), metrics, jobs=jobs)
     if result.errors or result.reused or result.values.isna().any(axis=None):
         raise RuntimeError(f"Not everything was computed: {result.errors} {result.notes}")
     peak = next(line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM"))
-    return seconds, int(peak.split()[1]) * 1024 / 1e9, result.values
+    return timing, int(peak.split()[1]) * 1024 / 1e9, result.values
 
 
 def in_new_process(function, *arguments):
@@ -115,10 +138,10 @@ def time_piq(pairs, cores):
     timings = []
     for threads, images_at_once in ((cores, 1), (1, cores)):
         with ThreadPoolExecutor(images_at_once, initializer=torch.set_num_threads, initargs=(threads,)) as pool:
-            start = time.perf_counter()
-            values = list(pool.map(nine, pairs))
-            timings.append((time.perf_counter() - start) / len(pairs))
-    return min(timings), np.array(values)
+            with Stopwatch(len(pairs)) as timing:
+                values = list(pool.map(nine, pairs))
+            timings.append(timing)
+    return min(timings, key=lambda timing: timing.wall), np.array(values)
 
 
 def batches(pairs, piq_pairs):
@@ -127,19 +150,15 @@ def batches(pairs, piq_pairs):
     nine, _, values = in_new_process(time_moslab, pairs, NINE, cores)
     one, two = (in_new_process(time_moslab, pairs, NINE, jobs)[0] for jobs in (1, 2))
     everything, memory, all_values = in_new_process(time_moslab, pairs, None, cores)
-    print(f"Seconds an image on {cores} cores: piq's nine {theirs:.3f} ({piq_pairs} pairs), ", end="")
-    print(f"ours {nine:.3f}, all {all_values.shape[1]} of ours {everything:.3f} ({len(pairs)} pairs)")
+    print(f"piq's nine on {cores} cores: {theirs}\nour nine on {cores} cores: {nine}")
+    print(f"our nine on one job: {one}\nour nine on two jobs: {two}\nall {all_values.shape[1]} of ours: {everything}")
     gaps = np.abs(values.to_numpy()[:piq_pairs] - their_values).max(axis=0)
     print("Largest difference from piq, whose ssim and ms_ssim are on RGB and whose gmsd is on unrounded luma:")
     print("  " + ", ".join(f"{name} {gap:.0e}" for name, gap in zip(NINE, gaps, strict=True)))
-    report("the nine: throughput over piq's", theirs / nine, ">= 20", theirs / nine >= 20)
-    report(
-        "all that need no network: share of piq's time for the nine",
-        everything / theirs,
-        "< 0.33",
-        everything < theirs / 3,
-    )
-    report("the nine: two jobs over one", one / two, ">= 1.7", one / two >= 1.7)
+    speed, share, scaling = theirs.wall / nine.wall, everything.wall / theirs.wall, one.wall / two.wall
+    report("the nine: throughput over piq's", speed, ">= 20", speed >= 20)
+    report("all that need no network: share of piq's time for the nine", share, "< 0.33", share < 1 / 3)
+    report("the nine: two jobs over one", scaling, ">= 1.7", scaling >= 1.7)
     report("all that need no network: peak memory, GB", memory, "< 1.5", memory < 1.5)
 
 

@@ -40,7 +40,7 @@ METRICS = (
         least_size=9,
         paper="Yim and Bovik 2011",
         conventions="dB; Y8; an 8-pixel grid; finite for identical images that are blocky",
-        verified="second opinion",
+        verified="a second implementation",
     ),
     _metric("pixelwise:ergas", 0, 1, "Wald 2000", "RGB bands, resolution ratio 1", "torchmetrics"),
     _metric(
@@ -74,7 +74,7 @@ METRICS = (
         8,
         "Wang and Bovik 2002",
         "Y8; 8x8 boxes; two flat windows score by luminance alone",
-        "second opinion",
+        "a second implementation",
     ),
     _metric("ssim:ssim", 1, 11, _SSIM, "Y8; Gaussian 11x11, sigma 1.5; whole windows; no shrinking", _PUBLISHED),
     _metric("ssim:ssim_ds", 1, 11, _SSIM, "`ssim`, shrunk first", _PUBLISHED),
