@@ -27,4 +27,5 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def helper(function: Callable[..., Any]) -> Any:
     """A function that only kernels call."""
-    return numba.njit(**_SETTINGS | {"no_cpython_wrapper": True})(function)
+    settings: dict[str, Any] = {**_SETTINGS, "no_cpython_wrapper": True}
+    return numba.njit(**settings)(function)
