@@ -67,8 +67,9 @@ def main() -> None:
     parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--size", type=int, default=32)
     parser.add_argument("--backbone", default="resnet50.a1_in1k")
-    parser.add_argument("--generator-steps", type=int, default=1000)
+    parser.add_argument("--generator-steps", type=int, default=600)
     parser.add_argument("--steps", type=int, default=200)
+    parser.add_argument("--batch-size", type=int, default=8)
     parser.add_argument("--search-steps", type=int, default=15)
     parser.add_argument("--seed", type=int, default=0)
     given = parser.parse_args()
@@ -95,7 +96,7 @@ def main() -> None:
             prior_options={"encoder_only": encoder_only},
             backbone=given.backbone,
             steps=given.steps,
-            batch_size=8,
+            batch_size=given.batch_size,
             learning_rate=5e-4,
             seed=seed,
             checkpoint=out / "checkpoints",
@@ -126,6 +127,9 @@ def main() -> None:
             f"{name:17} SRCC {srcc:.3f} ({low:.3f} to {high:.3f})  within an identity {within:.3f}  "
             f"PLCC {figures['plcc']:.3f}  RMSE {rmse}  CPU {runs[name]['cpu_seconds']} s"
         )
+        ladders = {kind: test["distortion_name"].isin([kind, "none"]).to_numpy() for kind in LADDER}
+        parts = [f"{kind} {agreement(predicted[rows], truth[rows])['srcc']:.3f}" for kind, rows in ladders.items()]
+        print(f"{'':17} SRCC on each ladder: {', '.join(parts)}")
     gain, low, high = resampled.difference("generative_prior", "encoder_alone")
     print(f"SRCC of the generative prior minus that of the encoder alone: {gain:+.3f} ({low:+.3f} to {high:+.3f})")
 

@@ -21,7 +21,7 @@ def options(tiny, fitted):
 @pytest.fixture(scope="module")
 def folder(faces, options, tmp_path_factory):
     folder = tmp_path_factory.mktemp("prior")
-    train(faces[:24], folder, steps=30, **options)
+    train(faces[:24], folder, steps=40, **options)
     return folder
 
 
