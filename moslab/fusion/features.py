@@ -1,13 +1,14 @@
 """Tables of metrics: reading one, and telling which of its columns are metrics."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
-from moslab.errors import InputError
+from moslab.errors import InputError, MoslabWarning
 from moslab.io.columns import find_column, name_key, parse_numbers, rename_roles
 from moslab.io.tables import read_table
 from moslab.metrics import Metric, get_metric, list_metrics
@@ -18,6 +19,7 @@ _OTHER_METRICS = """
     mad maniqa mcsd ms_gmsd musiq nlpd nqm pieapp psnr_hvs psnr_hvs_m psnr_y rfsim sg_essim ssim_y ssimulacra
     ssimulacra2 stlpips topiq topiq_fr vmaf wsnr xpsnr
 """
+_FOOTERS = ("total", "grandtotal", "sum", "mean", "average")
 
 
 def read_metrics_table(
@@ -31,6 +33,10 @@ def read_metrics_table(
     columns = columns or {}
     names = ["filename", "reference", "identity", "mos", "dmos", *(metric.name for metric in list_metrics())]
     table = read_table(path, expect=[*names, *filter(None, expect), *columns.values()], numbered=True, **reading)
+    if len(table) and name_key(table.iat[-1, 0]) in _FOOTERS:
+        message = f"{path}: row {table.index[-1]} is a {table.iat[-1, 0]!r} row, and was left out."
+        warnings.warn(message, MoslabWarning, stacklevel=2)
+        table = table.iloc[:-1]
     return rename_roles(table, {role: find_column(table.columns, name, path) for role, name in columns.items()})
 
 

@@ -15,6 +15,8 @@ def test_a_spreadsheet_of_dmos_is_fused_and_then_scores_a_new_table(cli, tmp_pat
     table = table.assign(DMOS=(6 - table.DMOS).where(table.Scene != "scene3"), std=0.5, distortion_level=0.25, own=0.5)
     table.loc[0, "PSNR"], table.loc[50, "filename"] = np.inf, "=<b>.png"
     table.to_csv(tmp_path / "t.csv", sep=";", decimal=",", index=False, encoding="utf-8-sig")
+    with (tmp_path / "t.csv").open("a") as stream:
+        stream.write("Total;all;250;3000\n")
     out = tmp_path / "out"
     result = cli("fuse", tmp_path / "t.csv", "--target", "dmos", "--group", "scene", "--out", out, *QUICK)
     assert result.code == 0, result.err
@@ -23,6 +25,7 @@ def test_a_spreadsheet_of_dmos_is_fused_and_then_scores_a_new_table(cli, tmp_pat
     summary = json.loads((out / "summary.json").read_text(), parse_constant=pytest.fail)
     assert summary["split"]["unrated"] == summary["suggested_identities"] == ["scene3"]
     assert summary["notes"] == ["Not named after a metric, and so not used: own. --features names any column."]
+    assert len(summary["split"]["train"] + summary["split"]["test"]) == 7
     assert not summary["higher_is_better"]
     for entry in ("fusion", "best_single_metric"):
         for where in ("cv", "test"):
