@@ -107,10 +107,8 @@ class VotesRunAdmin(RunAdmin):
         given |= {"study": run.study_id, "simulated": run.simulated, "thesis_recipe": given["debias_subjects"]}
         given |= {name: ",".join(given.get(name) or ()) for name in ("debias", "metrics")}
         given["pooled"] = [study.pk for study in run.pooled.all()]
-        fields = given.keys() & self.start_form.base_fields
-        return urlencode(
-            {name: "" if given[name] is None or given[name] is False else given[name] for name in fields}, doseq=True
-        )
+        fields = {name for name in given.keys() & self.start_form.base_fields if given[name] is not None}
+        return urlencode({name: "" if given[name] is False else given[name] for name in fields}, doseq=True)
 
     def page_context(self, run: Any) -> dict[str, Any]:
         return super().page_context(run) | {"again": self.again(run), "status": self.status(run)}

@@ -25,7 +25,9 @@ def _runs_using(study: Study) -> Iterator[Any]:
 
 
 def _without_notes_on(name: str, notes: list[str]) -> list[str]:
-    return [note for note in notes if not re.search(rf"(?<!\w){re.escape(name)}(?!\w)", note)]
+    """Notes name observers in a list, after a colon or a bracket. That keeps a count from passing for observer 3."""
+    listed = re.compile(rf"(: |\(|, ){re.escape(name[:80])}(@\d+)?([,.)]|$| and )")
+    return [note for note in notes if not listed.search(note)]
 
 
 def erase_from_results(study: Study, observer: str, **_: Any) -> None:
@@ -44,9 +46,10 @@ def erase_from_results(study: Study, observer: str, **_: Any) -> None:
         if REPORT in run.files:
             delete_after_commit([run.files.pop(REPORT)])
         run.save(update_fields=["observers", "tables", "summary", "files"])
-    for job in Job.objects.filter(warnings__icontains=observer):
-        job.warnings = _without_notes_on(observer, job.warnings)
-        job.save(update_fields=["warnings"])
+    for job in Job.objects.filter(parameters__has_key="study").exclude(warnings=[]).only("parameters", "warnings"):
+        if study.pk in (job.parameters["study"], *job.parameters.get("pooled", ())):
+            job.warnings = _without_notes_on(observer, job.warnings)
+            job.save(update_fields=["warnings"])
 
 
 def delete_pooled_runs(instance: Study, **_: Any) -> None:

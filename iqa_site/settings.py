@@ -104,8 +104,8 @@ if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
         # A deferred transaction that reads and then writes fails as locked at once, whatever the timeout.
         "transaction_mode": "IMMEDIATE",
         "timeout": 30,
-        # FULL, so that an acknowledged vote survives a power cut.
-        "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL",
+        # FULL, so that an acknowledged vote survives a power cut; secure_delete, so that a withdrawal leaves no trace.
+        "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=FULL; PRAGMA secure_delete=ON",
     }
 DATABASES["default"].update(CONN_MAX_AGE=60, CONN_HEALTH_CHECKS=True)
 

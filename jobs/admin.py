@@ -25,6 +25,12 @@ class JobAdmin(ReadOnlyAdmin):
     def has_delete_permission(self, request: HttpRequest, obj: Job | None = None) -> bool:
         return super().has_delete_permission(request, obj) and (obj is None or obj.is_finished)
 
+    def delete_queryset(self, request: HttpRequest, queryset: QuerySet[Job]) -> None:
+        for job in queryset:
+            # Ending a job deletes what was uploaded for it.
+            lifecycle.cancel(job)
+            job.delete()
+
     def progress(self, job: Job) -> str:
         if job.is_finished:
             return ""

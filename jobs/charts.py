@@ -8,7 +8,7 @@ LEFT, RIGHT, TOP, BOTTOM = 60, 620, 15, 215
 
 @dataclass(frozen=True)
 class Chart:
-    lines: dict[str, str]
+    lines: dict[str, list[tuple[int, int]]]
     x_ticks: list[tuple[int, str]]
     y_ticks: list[tuple[int, str]]
 
@@ -34,7 +34,7 @@ def chart(curves: dict[str, list[list[float]]]) -> Chart | None:
         return round(BOTTOM - (BOTTOM - TOP) * y / ys[-1])
 
     return Chart(
-        lines={name: " ".join(f"{across(x)},{up(y)}" for x, y in curves[name]) for name in sorted(curves)},
+        lines={name: [(across(x), up(y)) for x, y in curves[name]] for name in sorted(curves)},
         x_ticks=[(across(x), f"{x:g}") for x in xs],
         y_ticks=[(up(y), f"{y:g}") for y in ys],
     )

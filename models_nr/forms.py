@@ -20,7 +20,7 @@ class TrainingForm(FusionForm):
         help_text="Train a second network on human scores alone, to see what pseudo-MOS gave.",
     )
     steps = forms.IntegerField(
-        required=False, min_value=1, max_value=10**8, help_text="With a seed, a number of steps repeats a run exactly."
+        required=False, min_value=1, max_value=10**8, help_text="In place of minutes. With a seed, it repeats a run."
     )
     architecture = forms.ChoiceField(
         choices=[("pmos_face", "pMOS-Face"), ("generative_prior", "Generative prior (needs MOSLAB_GENERATOR)")],
@@ -34,6 +34,11 @@ class TrainingForm(FusionForm):
     def pipeline_options(self) -> dict[str, Any]:
         names = ("minutes", "steps", "compare_without_pseudo", "architecture")
         chosen = {name: self.cleaned_data[name] for name in names}
+        if chosen["steps"]:
+            chosen["minutes"] = None
+        if chosen["architecture"] == "generative_prior":
+            # The worker puts its own file here. A user never names a path.
+            chosen["generator"] = "MOSLAB_GENERATOR"
         return super().pipeline_options() | chosen | {"train": True, "backbone": self.cleaned_data["backbone"] or None}
 
     def start(self) -> Job:

@@ -9,6 +9,7 @@ from jobs.attempt import Attempt
 from jobs.kinds import Queue, job_kind
 from jobs.storage import NewFiles, copy_out, local_file
 from models_nr.models import ModelVersion, Prediction
+from moslab import UnavailableError
 
 
 @job_kind("training", Queue.TRAINING)
@@ -22,8 +23,11 @@ def train_model(attempt: Attempt) -> None:
 
     pipeline = attempt.parameters["options"]["pipeline"]
     if pipeline["architecture"] == "generative_prior":
-        # The worker's own file, never a path that a user gave.
-        pipeline["generator"] = settings.MOSLAB_GENERATOR or None
+        if not settings.MOSLAB_GENERATOR:
+            raise UnavailableError(
+                "The generative prior needs a generator. Set MOSLAB_GENERATOR on the training worker."
+            )
+        pipeline["generator"] = settings.MOSLAB_GENERATOR
     learnt = learn(attempt, on_loss=on_loss)
     with NewFiles("results") as fusion_files, NewFiles("models") as model_files:
         fusion = learnt.fusion_fields(fusion_files) if "fusion" in learnt.summary else None
@@ -60,8 +64,7 @@ def predict(attempt: Attempt) -> None:
     score = float(model.predict(pixels)[0])
     with NewFiles("predictions") as files:
         heat_map = ""
-        # A model that sees the whole image at once cannot say where quality is lost.
-        if parameters["heat_map"] and not model.description["crops"].get("whole"):
+        if parameters["heat_map"] and model.has_maps:
             heat_map = files.save("heat-map.png", io.BytesIO(encode_png(model.heat_map(pixels))))
         user: Any = attempt.job.created_by
         with attempt.commit() as job:

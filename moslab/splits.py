@@ -1,7 +1,7 @@
 """Which identities are held out, and which share a fold. No identity is ever on both sides."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from moslab.errors import InputError
+from moslab.io.manifest import Manifest
 
 __all__ = ["Split", "grouped_folds", "split_identities"]
 
@@ -114,3 +115,17 @@ def _declared_sides(names: NDArray[np.object_], declared: ArrayLike) -> dict[str
                 "that was learnt. Put all its images on one side, or remove the split column."
             )
     return sides
+
+
+def refuse_shared_files(manifest: Manifest, test: Collection[str]) -> None:
+    """No image or reference may serve both a test identity and another."""
+    tested = manifest.table["identity"].isin(test)
+    sides: dict[object, int] = {}
+    for row, pair in enumerate(zip(manifest.files, manifest.references, strict=True)):
+        for path in filter(None, pair):
+            first = sides.setdefault(path.resolve(), row)
+            if tested.iat[first] != tested.iat[row]:
+                raise InputError(
+                    f"Rows {manifest.rows[first]} and {manifest.rows[row]} both use {path.name} but have different "
+                    "identities, so it would be in both training and test. Give them one identity."
+                )

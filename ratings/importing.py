@@ -10,24 +10,17 @@ from moslab.io.columns import listed
 from moslab.io.votes import match_names
 from ratings.locking import locked_study
 from ratings.models import COUNTED_ROLES, Profile, Rating, Role, Session, Source, Trial
+from ratings.pool import prepare_pool
 from studies.models import Image, Method, Study
 
 MAX_VOTES = 300_000
-_NOT_ABOUT_THE_OBSERVER = frozenset(
-    "observer stimulus stimulus_b score reference_score role gold_low gold_high response_ms position source repeat "  # noqa: SIM905
-    "comparison pixel_ratio display_scale tab_hidden identity reference is_reference is_reference_b distortion_name "
-    "distortion_name_b distortion_level distortion_level_b revision "
-    "crowd_id crowd_study_id crowd_session_id voted_at consented_at".split()
-)
+_PROFILE_COLUMNS = ("age", "age_group", "gender", "sex", "education", "ethnicity", "country", "device")
 
 
 def checked_votes(study: Study, votes: pd.DataFrame) -> pd.DataFrame:
     """The votes with ``image`` and ``image_b``, the study's rows for them."""
-    if "role" in votes:
-        votes = votes.assign(role=votes["role"].fillna("").replace("", Role.REAL.value))
-        if unknown := set(votes["role"]) - set(Role.values):
-            raise InputError(f"{listed(unknown)} is not a role. The roles are {', '.join(Role.values)}.")
-        votes = votes[votes["role"].isin(COUNTED_ROLES)]
+    votes = votes.assign(role=_roles(votes))
+    votes = votes[votes["role"].isin(COUNTED_ROLES)]
     if not 0 < len(votes) <= MAX_VOTES:
         raise InputError(f"The file has {len(votes):,} votes, and one import takes 1 to {MAX_VOTES:,}.")
     if "source" in votes and (votes["source"] == Source.SIMULATED).any():
@@ -49,6 +42,16 @@ def checked_votes(study: Study, votes: pd.DataFrame) -> pd.DataFrame:
     if study.compares_pairs:
         return votes.assign(image=first, image_b=[images[matches[name]] for name in votes["stimulus_b"]])
     return votes.assign(image=first, image_b=[image.reference if study.shows_reference else None for image in first])
+
+
+def _roles(votes: pd.DataFrame) -> pd.Series:
+    """As the library reads them: without a role, a vote is gold if it has a right answer."""
+    blank = pd.Series("", index=votes.index)
+    named = votes.get("role", blank).fillna("").str.lower().str.replace("-", "")
+    if unknown := set(named) - {"", *Role.values}:
+        raise InputError(f"{listed(unknown)} is not a role. The roles are {', '.join(Role.values)}.")
+    gold = (votes.get("gold_low", blank).fillna("") != "") | votes.get("gold", blank).str.lower().isin(["low", "high"])
+    return named.where(named != "", gold.map({True: Role.GOLD.value, False: Role.REAL.value}))
 
 
 def _check_scale(study: Study, votes: pd.DataFrame) -> None:
@@ -86,15 +89,17 @@ def store_votes(study: Study, votes: pd.DataFrame) -> int:
             )
             _store_session(session, own.astype(object).where(own.notna() & (own != ""), None).to_dict("records"))
         study.raise_revision()
+        # Now, since rejecting or erasing one of these sessions will take its votes off the counts.
+        prepare_pool(fresh, simulated=False)
     return len(profiles)
 
 
 def _profiles(votes: pd.DataFrame, images: Iterable[Image]) -> dict[str, dict[str, str]]:
-    """A column describes the observer if it has one value for each of them."""
+    """Only what is named as a demographic or as the observer's: any other column may hold an address or an id."""
     of_images = {name for image in images for name in image.attributes}
-    others = [name for name in votes if name not in {*_NOT_ABOUT_THE_OBSERVER, *of_images, "image", "image_b"}]
     by_observer = votes.groupby("observer", sort=False)
-    columns = [name for name in others if not name.startswith("subject_") and by_observer[name].nunique().max() == 1]
+    named = [name for name in votes if name.startswith("observer_") or name in set(_PROFILE_COLUMNS) - of_images]
+    columns = [name for name in named if by_observer[name].nunique().max() == 1]
     return {
         name: {
             key.removeprefix("observer_"): str(value) for key, value in row.items() if pd.notna(value) and value != ""
@@ -108,7 +113,7 @@ def _store_session(session: Session, votes: list[dict[str, Any]]) -> None:
         Trial(
             session=session,
             position=position,
-            role=vote.get("role", Role.REAL),
+            role=vote["role"],
             image=vote["image"],
             image_b=vote["image_b"],
             low=vote.get("gold_low"),

@@ -9,7 +9,7 @@ from django.db.models.expressions import Combinable
 from django.utils import timezone
 
 from ratings import pool
-from ratings.models import Profile, Role, Session, Source
+from ratings.models import Profile, Role, Session, Source, Tally
 from ratings.votes import counted_sessions, counted_votes
 from studies.models import Method, Study
 
@@ -44,6 +44,12 @@ def plain_scores(study: Study, *, simulated: bool = False) -> "pd.DataFrame":
         sums = {image: [0, 0, 0] for image, _ in wanted} | {image: rest for image, *rest in summed}
         rows = [(names[image], *rest) for image, rest in sums.items()]  # type: ignore[misc]
     return scores_from_sums(pd.DataFrame(sorted(rows), columns=["stimulus", "n", "total", "squares"]))
+
+
+def at_target(study: Study, *, simulated: bool = False) -> int:
+    """By the assignment's own counts, which leave out repeats."""
+    tallies = Tally.objects.filter(pool__study=study, pool__simulated=simulated, pool__design=study.design)
+    return tallies.filter(votes__gte=study.votes_per_image).count()
 
 
 def participants_needed(study: Study, scores: "pd.DataFrame", half_width: float) -> tuple[int, int]:

@@ -72,6 +72,8 @@ def _rebuild(pool: Pool, study: Study) -> None:
     Tally.objects.bulk_create(
         (Tally(pool=pool, image_id=image, image_b_id=image_b) for image, image_b in wanted - present.keys()), 1000
     )
+    if present:
+        _reattach(pool, study)
     pool.tallies.update(votes=0, load=F("held") * statements.HELD_WEIGHT)
     votes = counted_votes(study, simulated=pool.simulated).filter(trial__role=Role.REAL)
     _add_votes(pool.tallies.all(), study, votes.values_list("image_id", "trial__image_b_id").annotate(Count("pk")), 1)
@@ -80,6 +82,15 @@ def _rebuild(pool: Pool, study: Study) -> None:
     if study.hidden_reference and not study.compares_pairs:
         pool.size += pool.tallies.aggregate(n=Count("image__reference", distinct=True))["n"]
     pool.save()
+
+
+def _reattach(pool: Pool, study: Study) -> None:
+    """An image that left the study and came back has a new tally. A session that had it must not get it again."""
+    tallies = {(image, other): pk for pk, image, other in pool.tallies.values_list("pk", "image_id", "image_b_id")}
+    running = Trial.objects.filter(session__pool=pool, session__stage=Session.Stage.RATING, role=Role.REAL, tally=None)
+    for pk, image, other in running.values_list("pk", "image_id", "image_b_id"):
+        if tally := tallies.get((image, other if study.compares_pairs else None)):
+            Trial.objects.filter(pk=pk).update(tally=tally, held_until=None)
 
 
 def _retire(pool: Pool, tally_ids: set[int]) -> None:

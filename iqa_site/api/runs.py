@@ -14,16 +14,19 @@ from django_filters import BooleanFilter, FilterSet
 from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
+from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from analysis.forms import FusionForm, MetricsForm, ScoresForm
 from analysis.models import FusionRun, MetricRun, Run, ScoreRun
+from analysis.withdrawal import REPORT
 from iqa_site.api import tables
 from iqa_site.api.base import MembersViewSet, starts_job
 from iqa_site.api.datasets import id_filter
 from jobs.staff import REPORT_POLICY
 
+_ABOUT_OBSERVERS = "This shows single participants, and needs the permission ratings.view_session."
 RUN_FIELDS = ["id", "options", "summary", "versions", "files", "created_at"]
 VOTES_RUN_FIELDS = [*RUN_FIELDS, "study", "pooled", "revision", "out_of_date", "simulated", "seed"]
 
@@ -52,15 +55,23 @@ class Runs(MembersViewSet):
         runs = model.visible_to(self.request.user).defer("tables")
         return runs if model is MetricRun else runs.select_related("study").prefetch_related("pooled")
 
+    def _sees_observers(self) -> bool:
+        return self.request.user.has_perm("ratings.view_session")
+
+    def _table(self, table: str) -> tables.Table:
+        if table == "observers" and not self._sees_observers():
+            raise PermissionDenied(_ABOUT_OBSERVERS)
+        return tables.Table.of_run(self.get_object(), table)
+
     def table(self, request: Request, pk: int, table: str) -> Response:
         """A page of one of the run's tables."""
         asked = tables.query(request, tables.FilterQuery, tables.PageQuery)
-        return tables.page_of(tables.Table.of_run(self.get_object(), table), request, asked)
+        return tables.page_of(self._table(table), request, asked)
 
     def export(self, request: Request, pk: int, table: str, extension: str) -> StreamingHttpResponse:
         """The whole table as a file, with the run's id in every row."""
         asked = tables.query(request, tables.FilterQuery)
-        return tables.file_of(tables.Table.of_run(self.get_object(), table), extension, asked)
+        return tables.file_of(self._table(table), extension, asked)
 
     @extend_schema(responses={(200, "*/*"): OpenApiTypes.BINARY})
     def file(self, request: Request, pk: int, name: str) -> FileResponse:
@@ -68,6 +79,8 @@ class Runs(MembersViewSet):
         stored = self.get_object().files.get(name)
         if stored is None:
             raise Http404
+        if name == REPORT and not self._sees_observers():
+            raise PermissionDenied(_ABOUT_OBSERVERS)
         media_type = mimetypes.guess_type(name)[0] or "application/octet-stream"
         response = FileResponse(default_storage.open(stored), content_type=media_type)
         response["Content-Security-Policy"] = REPORT_POLICY
@@ -83,6 +96,8 @@ class Runs(MembersViewSet):
                 "summary.json", json.dumps(run.summary | {"run": run.pk, "simulated": run.simulated}, indent=2)
             )
             for name, stored in run.files.items():
+                if name == REPORT and not self._sees_observers():
+                    continue
                 with default_storage.open(stored) as source, archive.open(name, "w") as copy:
                     shutil.copyfileobj(source, copy)
         file.seek(0)

@@ -2,6 +2,7 @@ from copy import copy
 from itertools import chain
 from typing import Any
 
+from django.contrib.admin.models import CHANGE, LogEntry
 from django.core.exceptions import ValidationError
 from django.db.models import F
 from django.db.models.functions import Coalesce
@@ -81,6 +82,13 @@ class Studies(mixins.CreateModelMixin, mixins.UpdateModelMixin, MembersViewSet):
 
     def perform_create(self, serializer: Any) -> None:
         serializer.save().members.add(self.request.user)
+
+    def perform_update(self, serializer: Any) -> None:
+        """Into the study's history, as a change in the admin would be."""
+        changed = ", ".join(sorted(serializer.validated_data))
+        studies = Study.objects.filter(pk=serializer.save().pk)
+        user: Any = self.request.user
+        LogEntry.objects.log_actions(user.pk, studies, CHANGE, f"Changed through the API: {changed}.")
 
     @tables.describe_page("studies", TABLES, VotesQuery)
     def table(self, request: Request, pk: int, table: str) -> Response:

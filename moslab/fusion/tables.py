@@ -1,6 +1,7 @@
 """A fusion from a table that already holds the metrics and the scores."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from moslab.fusion.run import run_fusion
 from moslab.io.atomic import atomic_folder
 from moslab.io.columns import find_column, is_number, listed, name_key
 from moslab.io.documents import plain, write_json
+from moslab.io.images import IMAGE_SUFFIXES
 from moslab.io.tables import write_csv
 from moslab.progress import Progress, silent
 from moslab.provenance import package_versions
@@ -60,7 +62,7 @@ def fuse(
 
     ``target`` holds the human scores, empty for an unrated image (default: ``mos``, else ``dmos``), and ``group`` the
     identities (default: ``identity``, else ``reference``). The default ``features`` are the columns named after a
-    metric. Higher is taken to be better unless the target's name holds "dmos".
+    metric. Higher is taken to be better unless the target's name holds the word "dmos".
     """
     check_choices(recipe, regressor, seed)
     if not isinstance(table, pd.DataFrame):
@@ -83,7 +85,7 @@ def fuse(
     except InputError as error:
         raise InputError(f"{source}: {error}") from error
     if higher_is_better is None:
-        higher_is_better = "dmos" not in name_key(target)
+        higher_is_better = not re.search(r"DMOS|(?<![A-Za-z])(?i:dmos)", target)
     choices: dict[str, Any] = {"recipe": recipe, "regressor": regressor, "seed": seed}
 
     with atomic_folder(Path(out)) as draft:
@@ -154,7 +156,8 @@ def _features(
             raise InputError(f"{source}: {listed(clash)} is the target or the group. Take it out of --features.")
         return chosen, []
     others = [column for column in table if column not in (target, group)]
-    chosen = metric_columns(others)
+    # WaDIQaM is trained on the study, so its column may have learnt the scores of the test identities.
+    chosen = [column for column in metric_columns(others) if name_key(column) != "wadiqam"]
     if not chosen:
         raise InputError(
             f"{source}: no column is named after a metric. Name some with --features, of: {listed(others, 20)}."
@@ -163,7 +166,7 @@ def _features(
         column
         for column in others
         if column not in chosen
-        and name_key(column) not in _NOT_FACTORS
+        and name_key(column) not in {*_NOT_FACTORS, "wadiqam"}
         and not name_key(column).startswith("distortion")
         and any("." in cell.replace(",", ".") and is_number(cell) for cell in as_text(table[column].head(50)))
     ]
@@ -179,10 +182,18 @@ def _refuse_copies(values: pd.DataFrame, scores: Any, target: str, source: str) 
             raise InputError(f"{source}: the feature {name!r} is a copy of {target!r}. Leave it out with --features.")
 
 
+def _same_for_one_file(name: str) -> str:
+    is_file = Path(name).suffix.lower() in IMAGE_SUFFIXES
+    return os.path.normpath(name.replace("\\", "/")).casefold() if is_file else name
+
+
 def _named_rows(table: pd.DataFrame, group: str, by: list[str], source: str) -> pd.DataFrame:
     identities = as_text(table[group])
     if (empty := (identities == "").to_numpy()).any():
         row = table.index[empty.argmax()] if table.index.name == "row" else empty.argmax() + 2
         raise InputError(f"{source}, row {row}: {group!r} is empty. Every row needs its scene or face, for the split.")
+    # One reference is one scene, in whichever letter case and with whichever slashes its path is written.
+    scenes = identities.map(_same_for_one_file)
+    identities = identities.groupby(scenes.to_numpy()).transform("first")
     names = next((column for column in table if name_key(column) == "filename"), table.columns[0])
     return table[by].assign(filename=as_text(table[names]), identity=identities).reset_index(drop=True)

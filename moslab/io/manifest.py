@@ -179,6 +179,10 @@ def _read_scores(table: pd.DataFrame, path: Path, named: Mapping[str, str]) -> L
     present = [name for name in candidates if name in table]
     for name in present:
         table[name] = parse_numbers(table[name], remedy="Leave the cell empty for an unrated image.")
+        lowest = table[name].min()
+        if lowest in (-1, -9, -99, -999) and table[name][table[name] != lowest].min() >= 0:
+            message = f"{path}: a {name} of {lowest:g} counts as a score. For an unrated image, leave the cell empty."
+            warnings.warn(message, MoslabWarning, stacklevel=3)
     rated = [name for name in present if table[name].notna().any()]
     if len(rated) > 1 and rated[0] not in named:
         warnings.warn(f"{path} has both mos and dmos; mos is used.", MoslabWarning, stacklevel=3)

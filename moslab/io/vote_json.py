@@ -51,7 +51,9 @@ def _sureal_votes(document: dict[str, Any], path: Path) -> Iterator[tuple[int, d
     paths = [_text(video.get("path")) or _text(video.get("asset_id")) for video in videos]
     every_path = {*paths, *references.values()}
     short = {one: PureWindowsPath(one).name for one in every_path}
-    names = short if len(set(short.values())) == len(every_path) else {one: one for one in every_path}
+    # moslab's own export, known by its revision, names images as their dataset does.
+    can_shorten = len(set(short.values())) == len(every_path) and "revision" not in document
+    names = short if can_shorten else {one: one for one in every_path}
     shared = len(set(paths)) < len(paths)
     for row, (video, file) in enumerate(zip(videos, paths, strict=True), 1):
         votes = video.get("os")
@@ -62,6 +64,7 @@ def _sureal_votes(document: dict[str, Any], path: Path) -> Iterator[tuple[int, d
             "stimulus": f"{names[file]}#{_text(video.get('asset_id', row))}" if shared else names[file],
             "reference": names.get(reference, ""),
             "is_reference": int(file == reference),
+            **({"source": "simulated"} if document.get("simulated") is True else {}),
         }
         by_observer = votes.items() if isinstance(votes, dict) else ((f"s{i:02}", one) for i, one in enumerate(votes))
         for observer, given in by_observer:

@@ -82,13 +82,15 @@ def read_votes(
         votes = melt_wide(table, path, layout, named, codes)
         described = {role: name for role, name in named.items() if role in DESCRIPTIONS}
         votes = rename_roles(votes, match_columns(list(votes.columns[3:]), DESCRIPTIONS, described, path))
+    if "reference_score" in votes:
+        votes = _with_reference_scores(votes, codes, path)
     if votes.empty:
         raise InputError(f"{path}: there are no votes in it.")
     if "stimulus_b" not in votes:
         warn_of_codes(votes["score"].to_numpy(), path)
     if "response_ms" in votes:
         votes["response_ms"] = votes["response_ms"].str.removesuffix("ms").str.rstrip()
-    for name in votes.columns.difference([*NAMES, "score"]):
+    for name in votes.columns.difference([*NAMES, "score", "reference_score"]):
         votes[name] = parse_numbers(votes[name]) if name in _NUMBERS else tidy_values(votes[name])
 
     reading = votes.attrs["reading"]
@@ -98,6 +100,16 @@ def read_votes(
             votes = join_attributes(votes, role, Path(source), encoding)
     votes.attrs = {"reading": reading}
     return votes
+
+
+def _with_reference_scores(votes: pd.DataFrame, codes: Collection[str], path: Path) -> pd.DataFrame:
+    """A DSCQS trial whose reference was declared not rated has no difference, so it is left out whole."""
+    scores = parse_scores(votes["reference_score"], codes)
+    declared = np.isnan(scores) & (votes["reference_score"] != "").to_numpy()
+    warn_of_codes(scores[~np.isnan(scores)], path)
+    if declared.any():
+        votes.attrs["reading"] += f"; {declared.sum():,} rows without a reference score were left out"
+    return votes.assign(reference_score=scores)[~declared].copy()
 
 
 def _join_named(table: pd.DataFrame, named: dict[str, str], path: Path) -> None:

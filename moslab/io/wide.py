@@ -98,20 +98,28 @@ def _is_attribute(name: str, column: pd.Series) -> bool:
     return known or described or names_role(name, "stimulus") or names_role(name, "observer") or not holds_votes(column)
 
 
-def _strangers(names: list[str], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Among columns of numbers: those that are surely no votes, and those whose name is merely unlike the others."""
-    shapes = [re.sub(r"\d+", "0", name.casefold()) for name in names]
-    shape, count = Counter(shapes).most_common(1)[0]
-    unlike = np.array([one != shape for one in shapes]) & (count >= 3 and count > len(names) / 2)
+def _statistics(names: list[str], values: np.ndarray) -> np.ndarray:
+    """The columns that are called Min, Max or N, and are that of the others."""
     sure = np.zeros(len(names), dtype=bool)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # Rows and columns without a vote.
+        warnings.simplefilter("ignore", RuntimeWarning)  # Rows without a vote.
         statistic = np.array([name_key(name) in _STATISTICS for name in names])
         for index in np.flatnonzero(statistic & (len(values) > 1) & (np.count_nonzero(~statistic) > 1)):
             statistic_of = _STATISTICS[name_key(names[index])]
             counted = [np.arange(len(names)) != index] if name_key(names[index]) == "n" else []
             expected = (statistic_of(values[:, others], axis=1) for others in [~statistic, *counted])
             sure[index] = any(np.allclose(values[:, index], one, equal_nan=True) for one in expected)
+    return sure
+
+
+def _strangers(names: list[str], values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Among columns of numbers: those that are surely no votes, and those whose name is merely unlike the others."""
+    shapes = [re.sub(r"\d+", "0", name.casefold()) for name in names]
+    shape, count = Counter(shapes).most_common(1)[0]
+    unlike = np.array([one != shape for one in shapes]) & (count >= 3 and count > len(names) / 2)
+    sure = _statistics(names, values)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # Rows and columns without a vote.
         if len(names) > 2 and len(values) > 2:
             # A last column of means, under a name in any language: fractions beside whole votes.
             last, rest = values[:, -1], values[:, :-1]
@@ -123,6 +131,11 @@ def _strangers(names: list[str], values: np.ndarray) -> tuple[np.ndarray, np.nda
             own = values[:, index]
             outside = np.nanmin(own) < low - (high - low) or np.nanmax(own) > high + (high - low)
             sure[index] |= outside or (whole and np.nanmax(own % 1) > 0)
+        if len(names) > 2:
+            # People's names share no shape, so a column of sigmas or bit rates shows only by its values.
+            fractional, tops = np.nanmax(values % 1, axis=0) > 0, np.nan_to_num(np.nanmax(values, axis=0))
+            unlike |= fractional & (fractional.sum() == 1)
+            unlike |= (tops > 3 * np.sort(tops)[-2]) & (np.sort(tops)[-2] > 0)
     return sure, unlike & ~sure
 
 
@@ -171,6 +184,9 @@ def melt_wide(
     if not names or table.empty:
         raise InputError(f"{path}: there are no votes in it. Its columns are: {listed(table.columns, 20)}.")
     values = np.column_stack([parse_scores(table[name], missing) for name in names])
+    plain = [name_key(name) not in _STATISTICS for name in names]
+    footer = _statistics(ids.tolist(), values[:, plain].T)
+    table, ids, values, left_out = table[~footer], ids[~footer], values[~footer], left_out + ids[footer].tolist()
     _refuse_doubtful(table, ids, key, names, values, path, layout)
     sure, unlike = _strangers(names, values)
     if sure.any():

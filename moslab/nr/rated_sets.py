@@ -29,7 +29,7 @@ from moslab.provenance import package_versions
 from moslab.report.evidence import evidence_section
 from moslab.report.nr import training_section
 from moslab.report.page import Section, write_report
-from moslab.splits import split_identities
+from moslab.splits import refuse_shared_files, split_identities
 
 __all__ = ["evaluate_model", "train_on_manifest"]
 
@@ -60,6 +60,7 @@ def train_on_manifest(
     if test_share != 0 or declared.any():
         share = test_share or 0.2
         test = split_identities(table["identity"], rated, declared=table.get("split"), seed=seed, test_share=share).test
+    refuse_shared_files(manifest, test)
     is_test = table["identity"].isin(test).to_numpy()
     labelled = pd.DataFrame({"path": manifest.files, "score": scores, "identity": table["identity"]})
     notes = [] if rated.all() else [f"{(~rated).sum():,} images have no score and are left out."]

@@ -12,7 +12,7 @@ from moslab.io.columns import listed
 from moslab.io.manifest import Manifest
 from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress
-from moslab.splits import Split, split_identities
+from moslab.splits import Split, refuse_shared_files, split_identities
 from moslab.subjective import Analysis, AnalysisOptions, analyze
 from moslab.subjective.study import Study, prepare
 
@@ -97,16 +97,7 @@ def _split(manifest: Manifest, rated: np.ndarray, options: PipelineOptions) -> S
     split = split_identities(
         table["identity"], rated, declared=declared, seed=options.seed, test_share=options.test_share
     )
-    tested = table["identity"].isin(split.test)
-    sides: dict[object, int] = {}
-    for row, pair in enumerate(zip(manifest.files, manifest.references, strict=True)):
-        for path in filter(None, pair):
-            first = sides.setdefault(path.resolve(), row)
-            if tested.iat[first] != tested.iat[row]:
-                raise InputError(
-                    f"Rows {manifest.rows[first]} and {manifest.rows[row]} both use {path.name} but have different "
-                    "identities, so it would be in both training and test. Give them one identity."
-                )
+    refuse_shared_files(manifest, split.test)
     return split
 
 

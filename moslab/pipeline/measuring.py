@@ -1,16 +1,18 @@
 """The metrics of a manifest's images, each computed only once it is needed."""
 
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from moslab.errors import InputError, UnavailableError
+from moslab.errors import InputError, MoslabWarning, UnavailableError
 from moslab.faces import biometric_metrics
 from moslab.fusion.features import known_metric, numbers
 from moslab.io.attributes import match_names
-from moslab.io.columns import listed
-from moslab.io.manifest import Manifest
+from moslab.io.columns import listed, match_columns
+from moslab.io.manifest import SYNONYMS, Manifest
 from moslab.metrics import Metric, get_metric, measure_files
 from moslab.metrics.registry import expand
 from moslab.pipeline.labels import Labels
@@ -109,11 +111,14 @@ def _aligned(given: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:
         raise InputError(f"No column of the table of metrics is named after a metric. It has: {listed(given, 20)}.")
     values = pd.DataFrame({name: numbers(given[column]).to_numpy() for name, column in columns.items()})
     filenames = manifest.table["filename"]
-    if "filename" not in given:
+    named = match_columns(list(map(str, given)), {"filename": SYNONYMS["filename"]}, {}, Path("The table of metrics"))
+    if not named:
         if len(given) != len(filenames):
             raise InputError("The table of metrics needs a filename column, or one row for each of the manifest's.")
+        message = "The table of metrics has no filename column, so its rows were taken to be in the manifest's order."
+        warnings.warn(message, MoslabWarning, stacklevel=4)
         return values
-    names = given["filename"].astype(str).tolist()
+    names = given[named["filename"]].astype(str).tolist()
     if names == filenames.tolist():
         return values
     matched = pd.Series(names).map(match_names(names, filenames.tolist()))

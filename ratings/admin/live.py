@@ -8,7 +8,7 @@ from typing import Any
 from django import forms
 from django.http import HttpRequest
 
-from ratings import monitor
+from ratings import monitor, pool
 from ratings.feedback import readable_feedback
 from ratings.models import Source
 from studies.models import Study
@@ -62,11 +62,12 @@ def live_context(request: HttpRequest, study: Study) -> dict[str, Any]:
         "votes": sum(counts),
         "unit": unit.lower(),
         "stimuli": len(counts),
-        "at_target": sum(count >= study.votes_per_image for count in counts),
+        "with_target": len(pool.stimuli(study)),
+        "at_target": monitor.at_target(study, simulated=simulated),
         "spread": _bars(spread),
         "demographics": _bars(monitor.demographics(study, simulated=simulated)),
         "plan": plan,
         "needed": monitor.participants_needed(study, scores, plan.cleaned_data["half_width"]) if can_plan else None,
         "scores": shown.astype(object).where(shown.notna(), None).to_dict("records"),
-        "feedback": [] if simulated else readable_feedback(study)[:ROWS_SHOWN],
+        "feedback": [] if simulated else readable_feedback(study),
     }

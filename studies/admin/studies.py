@@ -53,6 +53,11 @@ class StudyAdmin(MembersAdmin):
         *((title, {"fields": names.split(), "classes": ["collapse"]}) for title, names in _FOLDED_FIELDS.items()),
     ]
 
+    def get_fieldsets(self, request: HttpRequest, obj: Study | None = None) -> Any:
+        # Completion codes are worth money.
+        may_edit = self.has_change_permission(request, obj)
+        return [fieldset for fieldset in self.fieldsets if may_edit or fieldset[0] != "Recruitment"]
+
     def get_inlines(self, request: HttpRequest, obj: Study | None = None) -> list[Any]:
         # An item is checked against the stored study's scale and dataset.
         return [ItemInline] if obj else []

@@ -7,6 +7,7 @@ from django.core.files.storage import default_storage
 
 from analysis.models import FusionRun, ScoreRun
 from analysis.votes import Votes
+from jobs.models import Job
 from moslab.metrics import measure
 from ratings.erasure import erase_session
 from ratings.verdicts import reject_session
@@ -148,3 +149,19 @@ def test_too_few_identities_are_refused_before_any_work():
     make_panel(study, 1)
     response = Staff("Analysts", study).api.start("models/", study=study.pk)
     assert (response.status_code, "identit" in response.json()["detail"]) == (400, True)
+
+
+@pytest.mark.parametrize("name", ["3", "João"])
+def test_a_withdrawal_takes_the_notes_that_name_the_observer_and_no_others(name):
+    study = make_study()
+    leaver = make_panel(study, 3)[0]
+    study.sessions.filter(pk=leaver.pk).update(pseudonym=name)
+    leaver.ratings.update(response_ms=100)
+    run = score(Staff("Analysts", study), study)
+    assert any(f": {name}." in note for note in run.summary["notes"])
+    Job.objects.update(warnings=[*run.summary["notes"], "Screening rejected 3 of 20 observers."])
+    erase_session(leaver)
+    assert not any(
+        f": {name}." in note for note in ScoreRun.objects.get().summary["notes"] + Job.objects.get().warnings
+    )
+    assert "Screening rejected 3 of 20 observers." in Job.objects.get().warnings

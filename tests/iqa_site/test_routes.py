@@ -93,13 +93,14 @@ def requests_to_make():
         *(("study", table, READER) for table in ("mos", "scores", "levels")),
         ("study", "votes", ANALYST),
         ("score-run", "scores", READER),
+        ("score-run", "observers", ANALYST),
         ("metric-run", "metrics", READER),
         ("fusion-run", "pseudo-mos", READER),
     ]:
         yield f"api:{name}-table", "get", level, API_RESOURCES[name][0], (table,)
         yield f"api:{name}-export", "get", level, API_RESOURCES[name][0], (table, "csv")
     for name in ("score-run", "fusion-run", "model"):
-        yield f"api:{name}-file", "get", READER, API_RESOURCES[name][0], ("report.html",)
+        yield f"api:{name}-file", "get", ANALYST, API_RESOURCES[name][0], ("report.html",)
     yield "api:fusion-run-archive", "get", READER, "fusionrun", ()
     yield "api:model-archive", "get", READER, "modelversion", ()
     yield "api:study-detail", "patch", ADMIN, "study", ()

@@ -130,5 +130,5 @@ def test_a_failure_inside_the_commit_leaves_no_row_and_no_file(monkeypatch):
 def test_a_chart_puts_its_points_on_its_ticks():
     drawn = chart({"loss": [[0, 0.4], [50, 0.0]]})
     xs, ys = ({label: place for place, label in ticks} for ticks in (drawn.x_ticks, drawn.y_ticks))
-    assert drawn.lines["loss"] == f"{xs['0']},{ys['0.4']} {xs['50']},{ys['0']}"
+    assert drawn.lines["loss"] == [(xs["0"], ys["0.4"]), (xs["50"], ys["0"])]
     assert chart({}) is None

@@ -39,3 +39,13 @@ def test_a_backbone_cannot_be_an_address_or_a_folder():
     make_panel(study, 1)
     response = Staff("Analysts", study).api.start("models/", study=study.pk, backbone="local-dir:/etc")
     assert response.json()["detail"].startswith("backbone:")
+
+
+def test_the_generative_prior_takes_its_generator_from_the_worker(settings):
+    study = make_study()
+    make_panel(study, 1)
+    api, options = Staff("Analysts", study).api, {"architecture": "generative_prior", "metrics": "psnr", "steps": 1}
+    assert api.start("models/", study=study.pk, **options).status_code == 202
+    job = run_jobs()
+    assert "Set MOSLAB_GENERATOR" in job.error
+    assert job.parameters["options"]["pipeline"]["minutes"] is None

@@ -1,7 +1,8 @@
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from ratings.models import Rating, Role, Session
+from ratings.erasure import erase_session
+from ratings.models import Rating, Role, Session, Tally
 from ratings.votes import votes_frame
 from studies.models import Item, Method
 from tests.factories import add_votes, make_dataset, make_panel, make_session, make_study
@@ -62,8 +63,9 @@ def test_every_method_goes_from_a_dry_run_to_scores_that_are_marked(method):
     assert b"SIMULATED" in staff.api.download(f"score-runs/{job.result['score_run']}/files/report.html")
     assert staff.api.get(f"studies/{study.pk}/scores/").status_code == 404
 
-    export = staff.api.download(f"studies/{study.pk}/votes.csv?simulated=true")
-    assert "may not be mixed" in import_votes(staff, study, export).error
+    for extension in ("csv", *(["sureal.json"] if method == "acr" else [])):
+        export = staff.api.download(f"studies/{study.pk}/votes.{extension}?simulated=true")
+        assert "may not be mixed" in import_votes(staff, study, export).error
 
 
 def test_a_wide_file_is_imported_once():
@@ -126,3 +128,14 @@ def test_invitations_are_made_and_downloaded():
     links = staff.post("/admin/ratings/invitation/", {"action": "download", "_selected_action": ids}).text.split()
     assert links == [f"http://testserver{one.get_absolute_url()}" for one in study.invitations.all()]
     assert "I agree" in staff.get(links[2]).text
+
+
+def test_an_import_keeps_gold_apart_and_stores_no_stray_column():
+    study = make_study(make_dataset(1, 2), method="acr")
+    rows = ["observer,stimulus,score,gold,country,observer_glasses,email"]
+    rows += ["a,scene0_blur1.png,3,,PT,yes,a@example.org", "a,scene0_blur2.png,1,low,PT,yes,a@example.org"]
+    import_votes(Staff("Study admins", study), study, "\n".join(rows))
+    assert votes_frame(study)["role"].tolist() == ["real", "gold"]
+    assert Session.objects.get().profile.attributes == {"country": "PT", "glasses": "yes"}
+    erase_session(Session.objects.get())
+    assert set(Tally.objects.values_list("votes", flat=True)) == {0}

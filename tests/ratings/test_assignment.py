@@ -218,3 +218,18 @@ def test_sessions_finish_when_their_images_are_taken_out_of_the_study():
     for session in sessions:
         rate(session)
         assert session.stage == "finished"
+
+
+def test_an_identity_that_leaves_and_returns_is_not_rated_twice_by_one_session():
+    study = study_of(4, 2, images_per_session=8)
+    session = start_session(study)
+    first = rate(session, 1)[0].image
+    for identities in ([f"scene{n}" for n in range(4) if f"scene{n}" != first.identity], []):
+        study.identities = "\n".join(identities)
+        study.save()
+        other = start_session(study)
+    rate(other)
+    rate(session)
+    images = list(session.ratings.values_list("image", flat=True))
+    assert len(images) == len(set(images))
+    assert_tallies_match_votes(study)

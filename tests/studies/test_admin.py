@@ -52,3 +52,9 @@ def test_a_copy_is_a_draft_with_the_settings_and_items_but_no_votes():
     assert (copy.state, copy.method, copy.instructions, copy.revision) == ("draft", "acr", "Look closely.", 0)
     assert (copy.items.get().low, study.items.count(), copy.has_votes) == (4, 1, False)
     assert copy.slug != study.slug
+
+
+def test_completion_codes_are_only_for_those_who_run_the_study():
+    study = make_study(completion_code="C0DE77")
+    url = f"/admin/studies/study/{study.pk}/change/"
+    assert ["C0DE77" in Staff(group, study).get(url).text for group in ("Analysts", "Study admins")] == [False, True]

@@ -85,6 +85,13 @@ def pipeline(
     options = PipelineOptions(**given, **network, **prior)
     if ratings is None and analysis != AnalysisOptions(seed=seed):
         raise InputError("The options for screening, scores and debiasing need votes. Give them with --ratings.")
+    for name, default in vote_reading().items() if ratings is None else ():
+        if name not in _OF_ANY_TABLE and reading[name] != default:
+            raise InputError(
+                f"--{name} is for the votes of --ratings. In a manifest, leave an unrated image's cell empty."
+            )
+    if metrics_table:
+        note(f"{metrics_table} is taken to come from this moslab's `measure`: what it lacks is measured that way.")
     refuse_to_replace(out, RESULTS, [manifest, ratings, metrics_table, reading["observers"], reading["stimuli"]])
     images = read_manifest(manifest, **({} if ratings else {name: reading[name] for name in _OF_ANY_TABLE}))
     votes = read_votes(ratings, **reading) if ratings else None
