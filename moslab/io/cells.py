@@ -31,6 +31,8 @@ _MARKS = (
 )
 _SEPARATORS = ("\t", ";", ",", "|")
 _INVISIBLE = str.maketrans("\xa0", " ", "\ufeff\u200b\u200e\u200f\x1a")
+_GB2312 = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xf7][\xa1-\xfe])*+")
+_HANGUL = re.compile(rb"(?:[\x00-\x7f]|[\xa1-\xa3\xb0-\xc8][\xa1-\xfe])*+")
 _GUARDED = re.compile(r"'+\s*[=+\-@]")
 _EXCEL_TEXT = re.compile(r'="([^"]*)"')
 
@@ -82,6 +84,9 @@ def _decode_legacy(content: bytes, path: Path) -> str:
         usual = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1256", "cp1255", "cp1250", "cp1252"]
         if best := charset_normalizer.from_bytes(content, cp_isolation=usual).best():
             encoding = best.encoding
+        # Short text in simplified Chinese also decodes as Korean or Big5, but as characters that they seldom use.
+        if encoding in ("cp949", "big5") and _GB2312.fullmatch(content) and not _HANGUL.fullmatch(content):
+            encoding = "gb18030"
     try:
         text = content.decode(encoding)
     except UnicodeError:

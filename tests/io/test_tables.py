@@ -49,7 +49,15 @@ def test_saved_another_way(read, content):
 
 
 @pytest.mark.parametrize(
-    ("name", "encoding"), [("José", "cp1252"), ("Наблюдатель первый", "cp1251"), ("やまだ たろう", "cp932")]
+    ("name", "encoding"),
+    [
+        ("José", "cp1252"),
+        ("王小明", "gbk"),
+        ("张伟 李娜", "gbk"),
+        ("김민수 이서연", "cp949"),
+        ("Наблюдатель первый", "cp1251"),
+        ("やまだ たろう", "cp932"),
+    ],
 )
 def test_a_legacy_encoding_is_guessed_aloud(read, name, encoding):
     content = CLEAN.replace("José", name).encode(encoding)
