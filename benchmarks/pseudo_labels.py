@@ -29,7 +29,7 @@ RUNS = {
     "short": (0, lambda scenes: scenes, ["--minutes", "3"]),
     "half": (0, lambda scenes: scenes // 2, ["--minutes", "3"]),
     **{f"full{seed}": (seed, lambda scenes: scenes, ["--minutes", "5"]) for seed in SEEDS},
-    **{f"few{seed}": (seed, lambda scenes: 4, ["--steps", "120", "--compare-without-pseudo"]) for seed in SEEDS},
+    **{f"few{seed}": (seed, lambda scenes: 4, ["--steps", "80", "--compare-without-pseudo"]) for seed in SEEDS},
 }
 TARGETS = {"short": {"fusion": 0.95, "network": 0.92}, "full, median": {"fusion": 0.975, "network": 0.965}}
 
