@@ -10,7 +10,7 @@ from kombu.utils.json import dumps
 
 
 class Channel(filesystem.Channel):
-    def _put(self, queue: str, message: Any, **options: Any) -> None:
+    def _put(self, queue: str, message: Any, **options: Any) -> None:  # type: ignore[override]
         # Kombu writes in place and reads without a lock, so a worker can take half a message, and crash on it.
         folder, stem = Path(self.data_folder_out), f"{time.time_ns()}_{uuid.uuid4()}"
         draft = folder / f"{stem}.draft"

@@ -86,7 +86,9 @@ def _rebuild(pool: Pool, study: Study) -> None:
 
 def _reattach(pool: Pool, study: Study) -> None:
     """An image that left the study and came back has a new tally. A session that had it must not get it again."""
-    tallies = {(image, other): pk for pk, image, other in pool.tallies.values_list("pk", "image_id", "image_b_id")}
+    tallies: dict[Key, int] = {
+        (image, other): pk for pk, image, other in pool.tallies.values_list("pk", "image_id", "image_b_id")
+    }
     running = Trial.objects.filter(session__pool=pool, session__stage=Session.Stage.RATING, role=Role.REAL, tally=None)
     for pk, image, other in running.values_list("pk", "image_id", "image_b_id"):
         if tally := tallies.get((image, other if study.compares_pairs else None)):

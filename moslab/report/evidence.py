@@ -65,7 +65,8 @@ def _figures(evidence: Evidence) -> pd.DataFrame:
         row = {"": name, "n": figures["n"]}
         for statistic, form in (("srcc", ".3f"), ("plcc", ".3f"), ("rmse", ".3g")):
             row[statistic.upper()] = figures[statistic] if statistic == "rmse" else round(figures[statistic], 3)
-            row[f"{statistic.upper()} interval"] = _span(*figures["intervals"][statistic], form)
+            low, high = figures["intervals"][statistic]
+            row[f"{statistic.upper()} interval"] = _span(low, high, form)
         row[f"SRCC behind {evidence.subject}"] = "" if name == evidence.subject else _span(lead.low, lead.high, "+.3f")
         rows.append(row)
     return _without_empty_columns(pd.DataFrame(rows).rename(columns={"": "predictor"}))

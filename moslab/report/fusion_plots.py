@@ -32,7 +32,7 @@ def metric_scatters(learnt: Learnt, label: str) -> Plot:
     with plot_style():
         # Fixed margins: laying out dozens of panels automatically takes longer than the fusion.
         height = 1.55 * down + 0.1
-        figure = Figure(figsize=(8.6, height), layout="none")
+        figure = Figure(figsize=(8.6, height), layout="none")  # type: ignore[arg-type]
         figure.subplots_adjust(
             left=0.07, right=0.98, bottom=0.25 / height, top=1 - 0.25 / height, hspace=0.5, wspace=0.12
         )

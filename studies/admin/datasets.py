@@ -1,5 +1,5 @@
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 from django import forms
 from django.contrib import admin
@@ -107,7 +107,7 @@ class ImageAdmin(ReadOnlyAdmin):
     list_display_links = ["preview", "filename"]
     list_filter = [("dataset", OwnRowsFilter), "distortion_name", "is_reference"]
     search_fields = ["filename", "identity"]
-    fields: Any = ["picture", "dataset", *list_display[1:], "reference", "split", "attributes"]
+    fields: ClassVar[Any] = ["picture", "dataset", *list_display[1:], "reference", "split", "attributes"]
 
     def has_delete_permission(self, request: HttpRequest, obj: Image | None = None) -> bool:
         return False

@@ -1,4 +1,4 @@
-from typing import Any
+from typing import Any, ClassVar
 
 from django import forms
 from django.contrib import admin, messages
@@ -48,7 +48,7 @@ class StudyAdmin(MembersAdmin):
     list_select_related = ["dataset"]
     search_fields = ["name"]
     filter_horizontal = ["members"]
-    fieldsets: Any = [
+    fieldsets: ClassVar[Any] = [
         (None, {"fields": ["name", "dataset", "method", "hidden_reference", "images_per_session", "votes_per_image"]}),
         *((title, {"fields": names.split(), "classes": ["collapse"]}) for title, names in _FOLDED_FIELDS.items()),
     ]

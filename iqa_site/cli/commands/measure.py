@@ -61,9 +61,7 @@ def measure(
             )
         chosen = [metric for metric in chosen if metrics or metric.kind == "no-reference"]
     elif paths[1:] and all(metric.kind == "no-reference" for metric in chosen):
-        note(
-            f"warning: {paths[0]} is taken as the reference, and is not scored. To score them all, name their folder."
-        )
+        note(f"warning: {paths[0]} is taken as the reference, and is not scored. To score them all, name their folder.")
     for name in sorted(set(options) - {option for metric in chosen for option in metric.options}):
         note(f"warning: none of these metrics takes a {name.replace('_', ' ')}. Name one that does with --metrics.")
     if maps and not any(metric.name in MAPPED_METRICS for metric in chosen):
