@@ -1,5 +1,6 @@
 """gunicorn, set up for the site."""
 
+import gc
 from typing import Any
 
 from gunicorn.app.base import BaseApplication
@@ -12,7 +13,7 @@ class WebServer(BaseApplication):
             "bind": bind,
             "workers": processes,
             "worker_class": "gthread",
-            "threads": 6,
+            "threads": 4,
             "preload_app": True,
             "keepalive": 10,
             "graceful_timeout": 5,
@@ -33,4 +34,6 @@ class WebServer(BaseApplication):
 
         # Before the fork, so that no participant waits for the views to be imported.
         get_resolver().check()
+        # What is loaded by now lives for ever, and searching it for garbage would stall requests.
+        gc.freeze()
         return application

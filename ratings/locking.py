@@ -1,6 +1,7 @@
-import threading
+import fcntl
 from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
+from pathlib import Path
 
 from django.db import connection, transaction
 
@@ -8,8 +9,17 @@ from ratings import statements
 from ratings.models import Session
 from studies.models import Study
 
-# SQLite's writers wait by sleeping ever longer, so under load the unlucky starve. A process's threads queue here.
-_SQLITE_QUEUE = threading.Lock()
+
+@contextmanager
+def _turn_to_write() -> Iterator[None]:
+    """SQLite's writers wait by sleeping ever longer, so under load it idles while they starve. Here they queue."""
+    # One that is already in a transaction may hold SQLite's lock, which the first in the queue waits for.
+    if connection.vendor != "sqlite" or connection.in_atomic_block:
+        yield
+        return
+    with Path(f"{connection.settings_dict['NAME']}-queue").open("ab", buffering=0) as queue:
+        fcntl.flock(queue, fcntl.LOCK_EX)
+        yield
 
 
 @contextmanager
@@ -19,9 +29,7 @@ def locked_study(study_id: int) -> Iterator[Study]:
     Every vote raises the study's revision and so takes this row anyway. Taking it first gives all writers one order
     of locks, hence no deadlock and exact counts. On SQLite the transaction itself excludes other writers.
     """
-    # A thread that is already in a transaction may hold SQLite's lock, which the first in the queue waits for.
-    queues = connection.vendor == "sqlite" and not connection.in_atomic_block
-    with _SQLITE_QUEUE if queues else nullcontext(), transaction.atomic():
+    with _turn_to_write(), transaction.atomic():
         yield statements.lock_study(study_id)
 
 

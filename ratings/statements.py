@@ -7,18 +7,21 @@ study is locked.
 import json
 from collections.abc import Collection
 from datetime import datetime
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
 
 from django.db import connection
+from django.db.models import Model
 
 from ratings.models import Session, Source, Trial
-from studies.models import Study
+from studies.models import Image, Study
 
 # A held place weighs less than a vote, as its holder may have left. At full weight, an image that several
 # drop-outs happen to hold falls behind by as many votes.
 VOTE_WEIGHT, HELD_WEIGHT = 3, 2
 
 Row = tuple[Any, ...]
+AnyModel = TypeVar("AnyModel", bound=Model)
 
 
 def _run(sql: str, *values: Any) -> list[Row]:
@@ -32,35 +35,66 @@ def _marks(values: Collection[int]) -> str:
     return ", ".join(["%s"] * len(values)) or "NULL"
 
 
+@cache
+def _reader(model: Any) -> tuple[str, list[str], list[tuple[int, Any, Any]]]:
+    """What ``objects.raw()`` works out anew at each call: the statement, the fields and their converters."""
+    fields = model._meta.concrete_fields
+    columns = [field.get_col(model._meta.db_table) for field in fields]
+    converters = [
+        (index, converter, column)
+        for index, column in enumerate(columns)
+        for converter in connection.ops.get_db_converters(column) + column.get_db_converters(connection)
+    ]
+    names = ", ".join(connection.ops.quote_name(field.column) for field in fields)
+    return f"SELECT {names} FROM {model._meta.db_table}", [field.attname for field in fields], converters
+
+
+def _load(model: type[AnyModel], where: str, *values: Any) -> list[AnyModel]:
+    select, names, converters = _reader(model)  # type: ignore[arg-type]
+    rows = [list(row) for row in _run(f"{select} WHERE {where}", *values)]
+    for row in rows:
+        for index, converter, column in converters:
+            row[index] = converter(row[index], column, connection)
+    return [model.from_db(connection.alias, names, row) for row in rows]
+
+
 def lock_study(study_id: int) -> Study:
     lock = " FOR NO KEY UPDATE" if connection.features.has_select_for_no_key_update else ""
-    for study in Study.objects.raw(f"SELECT * FROM study WHERE id = %s{lock}", [study_id]):
+    for study in _load(Study, f"id = %s{lock}", study_id):
         return study
     raise Study.DoesNotExist
 
 
 def read_session(session_id: int) -> Session:
-    for session in Session.objects.raw("SELECT * FROM ss_session WHERE id = %s", [session_id]):
+    for session in _load(Session, "id = %s", session_id):
         return session
     raise Session.DoesNotExist
 
 
 def persons_session(key: str, slug: str) -> Session | None:
-    for session in Session.objects.raw(
-        "SELECT * FROM ss_session WHERE key = %s AND source = %s", [key, Source.PERSON.value]
-    ):
-        for study in Study.objects.raw("SELECT * FROM study WHERE id = %s AND slug = %s", [session.study_id, slug]):
+    for session in _load(Session, "key = %s AND source = %s", key, Source.PERSON.value):
+        for study in _load(Study, "id = %s AND slug = %s", session.study_id, slug):
             session.study = study
             return session
     return None
 
 
 def _trials(session: Session, condition: str, value: object) -> list[Trial]:
-    sql = f"SELECT * FROM trial WHERE ss_session_id = %s AND {condition} ORDER BY position"
-    trials = list(Trial.objects.raw(sql, [session.pk, value]))
+    trials = _load(Trial, f"ss_session_id = %s AND {condition} ORDER BY position", session.pk, value)
     for trial in trials:
         trial.session = session
     return trials
+
+
+def with_images(trial: Trial) -> Trial:
+    (trial.image,) = _load(Image, "id = %s", trial.image_id)
+    if trial.image_b_id:
+        (trial.image_b,) = _load(Image, "id = %s", trial.image_b_id)
+    return trial
+
+
+def raise_revision(study_id: int) -> None:
+    _run("UPDATE study SET revision = revision + 1 WHERE id = %s", study_id)
 
 
 def assigned_trials(session: Session) -> list[Trial]:

@@ -14,7 +14,7 @@ from ratings import presentation
 from ratings.forms import CircumstancesForm
 from ratings.models import Session, Trial
 from ratings.sessions import StudyUnavailableError, is_live
-from ratings.statements import assigned_trials, read_trial
+from ratings.statements import assigned_trials, read_trial, with_images
 from ratings.views import visit
 from ratings.voting import InvalidVoteError, record_vote
 
@@ -56,7 +56,7 @@ def image(request: HttpRequest, slug: str, token: str, place: int) -> HttpRespon
     if session and is_live(session):
         for trial in assigned_trials(session):
             if trial.token == token:
-                return picture(trial, place)
+                return picture(with_images(trial), place)
     raise Http404
 
 

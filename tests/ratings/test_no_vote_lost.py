@@ -1,6 +1,7 @@
 """Accidents in a real browser. After each, every answer is stored exactly once."""
 
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -100,8 +101,8 @@ def server_process(port):
         environment["DATABASE_URL"] = (
             f"{os.environ['DATABASE_URL'].rpartition('/')[0]}/{connection.settings_dict['NAME']}"
         )
-    command = [sys.executable, "-m", "waitress", f"--listen=127.0.0.1:{port}", "iqa_site.wsgi:application"]
-    process = subprocess.Popen(command, cwd=ROOT, env=environment)
+    command = [sys.executable, "-m", "iqa_site.cli", "web", "--port", str(port), "--processes", "1"]
+    process = subprocess.Popen(command, cwd=ROOT, env=environment, start_new_session=True)
     try:
         while True:
             assert process.poll() is None
@@ -111,7 +112,7 @@ def server_process(port):
             time.sleep(0.1)
         yield f"http://127.0.0.1:{port}"
     finally:
-        process.kill()
+        os.killpg(process.pid, signal.SIGKILL)
         process.wait()
 
 
