@@ -50,7 +50,7 @@ def _reader(model: Any) -> tuple[str, list[str], list[tuple[int, Any, Any]]]:
 
 
 def _load(model: type[AnyModel], where: str, *values: Any) -> list[AnyModel]:
-    select, names, converters = _reader(model)  # type: ignore[arg-type]
+    select, names, converters = _reader(model)
     rows = [list(row) for row in _run(f"{select} WHERE {where}", *values)]
     for row in rows:
         for index, converter, column in converters:
