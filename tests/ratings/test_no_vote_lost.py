@@ -101,6 +101,8 @@ def server_process(port):
         environment["DATABASE_URL"] = (
             f"{os.environ['DATABASE_URL'].rpartition('/')[0]}/{connection.settings_dict['NAME']}"
         )
+    else:
+        environment["DATABASE_URL"] = f"sqlite:///{connection.settings_dict['NAME']}"
     command = [sys.executable, "-m", "iqa_site.cli", "web", "--port", str(port), "--processes", "1"]
     process = subprocess.Popen(command, cwd=ROOT, env=environment, start_new_session=True)
     try:
