@@ -14,6 +14,19 @@ _PR_SET_PDEATHSIG = 1
 _SECONDS_BEFORE_RESTART = 5
 
 
+def note_stop_signals() -> list[int]:
+    """A list that gains each request to stop. An exception alone is lost when the signal lands in a finalizer."""
+    received: list[int] = []
+
+    def stop(number: int, frame: object) -> None:
+        received.append(number)
+        sys.exit(0)
+
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, stop)
+    return received
+
+
 def _die_with_parent() -> None:
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)

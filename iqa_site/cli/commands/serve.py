@@ -2,7 +2,6 @@ import http.client
 import os
 import signal
 import socket
-import sys
 import time
 from typing import Annotated
 
@@ -10,7 +9,7 @@ import typer
 
 from iqa_site.cli.site import PANEL, site
 from iqa_site.cli.terminal import note
-from iqa_site.supervisor import Child, stop_all
+from iqa_site.supervisor import Child, note_stop_signals, stop_all
 from moslab import InputError, UnavailableError
 
 app = typer.Typer()
@@ -54,8 +53,7 @@ def serve(
         note("Other machines reach this site by plain HTTP. For the internet, see docs/deployment.md.")
     local = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     address = os.environ.get("MOSLAB_URL", "").rstrip("/") or f"http://{f'[{local}]' if ':' in local else local}:{port}"
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    signal.signal(signal.SIGHUP, lambda *_: sys.exit(0))
+    stops = note_stop_signals()
 
     with site():
         from django.conf import settings
@@ -82,7 +80,7 @@ def serve(
                 )
             _wait_until_ready(children[0], local, port)
             print(*lines, "Ctrl-C stops it.", sep="\n", flush=True)
-            while True:
+            while not stops:
                 upkeep.sweep_once()
                 time.sleep(upkeep.SECONDS_BETWEEN_SWEEPS)
                 for child in children:

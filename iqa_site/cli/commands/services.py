@@ -1,7 +1,6 @@
 """The parts of ``serve``, each as a process of its own for a deployment."""
 
 import os
-import sys
 import time
 import warnings
 from contextlib import suppress
@@ -10,6 +9,7 @@ from typing import Annotated
 import typer
 
 from iqa_site.cli.site import PANEL, load_django
+from iqa_site.supervisor import note_stop_signals
 from moslab import InputError
 
 app = typer.Typer()
@@ -62,13 +62,11 @@ def worker(
 @app.command("sweep", rich_help_panel=PANEL)
 def sweep() -> None:
     """Keep resuming jobs whose worker died or whose message was lost."""
-    import signal
-
     load_django()
     from iqa_site import upkeep
 
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
-    while True:
+    stops = note_stop_signals()
+    while not stops:
         upkeep.sweep_once()
         time.sleep(upkeep.SECONDS_BETWEEN_SWEEPS)
 
