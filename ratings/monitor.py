@@ -10,13 +10,11 @@ from django.utils import timezone
 
 from ratings import pool
 from ratings.models import Profile, Role, Session, Source, Tally
-from ratings.votes import counted_sessions, counted_votes
+from ratings.votes import PROFILE_FIELDS, counted_sessions, counted_votes
 from studies.models import Method, Study
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_PROFILE_FIELDS = ("age", "gender", "education", "ethnicity", "country", "device")
 
 
 def plain_scores(study: Study, *, simulated: bool = False) -> "pd.DataFrame":
@@ -81,9 +79,9 @@ def session_counts(study: Study, *, simulated: bool = False) -> dict[str, Any]:
 def demographics(study: Study, *, simulated: bool = False) -> dict[str, list[tuple[str, int]]]:
     """Of the sessions whose votes are used."""
     sessions = counted_sessions(study, simulated=simulated).filter(position__gt=0)
-    profiles = list(Profile.objects.filter(session__in=sessions).values_list(*_PROFILE_FIELDS))
+    profiles = list(Profile.objects.filter(session__in=sessions).values_list(*PROFILE_FIELDS))
     tables = {}
-    for name, answers in zip(_PROFILE_FIELDS, zip(*profiles, strict=True), strict=False):
+    for name, answers in zip(PROFILE_FIELDS, zip(*profiles, strict=True), strict=False):
         field: Any = Profile._meta.get_field(name)
         labels, counts = dict(field.choices or ()), Counter[str]()
         for answer, count in Counter(answers).items():

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 IDENTIFYING_PERMISSION = "studies.export_identifying"
 
-_PROFILE_FIELDS = ("age", "gender", "education", "ethnicity", "country", "device")
+PROFILE_FIELDS = ("age", "gender", "education", "ethnicity", "country", "device")
 _CROWD_FIELDS = ("crowd_id", "crowd_study_id", "crowd_session_id")
 _PAIRED_FIELDS = ("stimulus", "identity", "distortion_name", "distortion_level", "is_reference")
 _VOTE_FIELDS = {
@@ -92,7 +92,7 @@ def _observers(study: Study, simulated: bool, identifying: bool) -> dict[int, di
 
 
 def _profile_columns(profile: Profile) -> dict[str, Any]:
-    told = {name: getattr(profile, name) for name in _PROFILE_FIELDS}
+    told = {name: getattr(profile, name) for name in PROFILE_FIELDS}
     decade = None if profile.age is None else profile.age // 10 * 10
     told["age_group"] = None if decade is None else f"{decade}s"
     return {f"observer_{name}": value for name, value in (told | profile.attributes).items()}

@@ -101,7 +101,7 @@ class Runs(MembersViewSet):
                 with default_storage.open(stored) as source, archive.open(name, "w") as copy:
                     shutil.copyfileobj(source, copy)
         file.seek(0)
-        name = f"{'simulated-' * run.simulated}{run._meta.db_table.replace('_', '-')}-{run.pk}.zip"
+        name = f"{tables.download_name(run)}.zip"
         return FileResponse(file, as_attachment=True, filename=name, content_type="application/zip")
 
 

@@ -25,6 +25,11 @@ MEDIA_TYPES = {
 _FILTERS = ("stimulus", "filename", "identity", "distortion_name", "distortion_level", "observer")
 
 
+def download_name(run: Run) -> str:
+    simulated = isinstance(run, VotesRun) and run.simulated
+    return f"{'simulated-' * simulated}{run._meta.db_table.replace('_', '-')}-{run.pk}"
+
+
 @dataclass(frozen=True)
 class Table:
     """``source`` says where the rows come from. It heads a page, and is repeated in every row of a file."""
@@ -42,7 +47,7 @@ class Table:
             if table not in ("metrics", "observers", "anova"):
                 measure = run.summary.get("measure") or run.summary["label"]
                 source |= {"measure": measure, "higher_is_better": run.summary["higher_is_better"]}
-        name = f"{'simulated-' * source.get('simulated', False)}{run._meta.db_table.replace('_', '-')}-{run.pk}-{table}"
+        name = f"{download_name(run)}-{table}"
         return cls(name, run.tables[table]["columns"], run.rows(table), source)
 
 
