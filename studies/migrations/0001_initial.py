@@ -129,4 +129,57 @@ class Migration(migrations.Migration):
             model_name='item',
             constraint=models.CheckConstraint(condition=models.Q(('low__lte', models.F('high'))), name='item_range_ordered'),
         ),
+        migrations.CreateModel(
+            name='FaceSearch',
+            fields=[
+                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
+                ('name', models.CharField(max_length=200)),
+                ('options', models.JSONField(default=dict)),
+                ('attributes', models.JSONField(default=list, help_text='The names of what is known about the people.')),
+                ('notes', models.JSONField(default=list)),
+                ('created_at', models.DateTimeField(auto_now_add=True)),
+                ('members', models.ManyToManyField(blank=True, related_name='face_searches', to=settings.AUTH_USER_MODEL)),
+            ],
+            options={
+                'verbose_name_plural': 'face searches',
+                'db_table': 'face_search',
+                'ordering': ['-id'],
+            },
+        ),
+        migrations.CreateModel(
+            name='Face',
+            fields=[
+                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
+                ('position', models.PositiveIntegerField(help_text='On the contact sheet. The id is in the order of the photos.')),
+                ('name', models.CharField(max_length=200)),
+                ('remarks', models.JSONField(default=list)),
+                ('doubts', models.JSONField(default=list)),
+                ('struck', models.BooleanField(default=False)),
+                ('detection', models.JSONField(help_text='What was measured, with the embedding.')),
+                ('file', models.FileField(max_length=200, upload_to='')),
+                ('thumbnail', models.FileField(max_length=200, upload_to='')),
+                ('search', models.ForeignKey(on_delete=django.db.models.deletion.CASCADE, related_name='faces', to='studies.facesearch')),
+            ],
+            options={
+                'db_table': 'face',
+                'ordering': ['search_id', 'position'],
+            },
+        ),
+        migrations.CreateModel(
+            name='Ladder',
+            fields=[
+                ('id', models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name='ID')),
+                ('source', models.CharField(max_length=200)),
+                ('options', models.JSONField(default=dict)),
+                ('versions', models.JSONField(default=dict)),
+                ('report', models.TextField(blank=True, help_text='Bit accuracy against quality, as a whole page.')),
+                ('created_at', models.DateTimeField(auto_now_add=True)),
+                ('dataset', models.OneToOneField(on_delete=django.db.models.deletion.CASCADE, related_name='ladder', to='studies.dataset')),
+            ],
+            options={
+                'verbose_name': 'distortion ladder',
+                'db_table': 'ladder',
+                'ordering': ['-id'],
+            },
+        ),
     ]
