@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike, NDArray
 from moslab.errors import InputError
 from moslab.io.manifest import Manifest
 
-__all__ = ["Split", "grouped_folds", "split_identities"]
-
 _LEAST_TRAINING_IDENTITIES = 2
 # The network chooses its own validation identities, so a declared validation set joins the training side.
 _SIDES = {

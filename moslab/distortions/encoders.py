@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from pathlib import Path
 
 import numpy as np
@@ -30,6 +30,7 @@ class Encoder:
 
     source: str | os.PathLike[str]
     decoder: str | os.PathLike[str] | None = None
+    _: KW_ONLY
     bits: str | int | None = None
     pixel_range: str = "0..1"
     bgr: bool = False

@@ -131,7 +131,8 @@ def ladder_levels(steps: Mapping[str, Sequence[float] | None], encoders: Iterabl
 
 
 def _write_report(table: pd.DataFrame, folder: Path, severity: float, jobs: int | None, progress: Progress) -> None:
-    from moslab.metrics import get_metric, measure_files
+    from moslab.metrics import measure_files
+    from moslab.metrics.registry import get_metric
     from moslab.report.trade_off import write_trade_off
 
     decoded = table.dropna(subset=ACCURACY_COLUMNS)

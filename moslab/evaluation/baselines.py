@@ -6,11 +6,10 @@ from pathlib import Path
 import pandas as pd
 
 from moslab.errors import UnavailableError
-from moslab.faces import biometric_metrics
-from moslab.metrics import get_metric, measure_files
+from moslab.faces.biometrics import biometric_metrics
+from moslab.metrics import measure_files
+from moslab.metrics.registry import get_metric
 from moslab.progress import Progress, silent
-
-__all__ = ["measure_baselines"]
 
 _BASELINES = ("niqe", "piqe", "brisque")
 

@@ -13,8 +13,6 @@ from moslab.evaluation.logistic import Floats, fit_logistic
 from moslab.evaluation.resampling import LEAST_IDENTITIES, Bootstrap, bootstrap
 from moslab.evaluation.statistics import agreement, spearman
 
-__all__ = ["Evidence", "weigh_evidence"]
-
 
 @dataclass
 class Evidence:

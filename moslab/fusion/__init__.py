@@ -6,8 +6,7 @@ from moslab.lazy import lazy_names
 
 if TYPE_CHECKING:
     from moslab.fusion.model import Fusion, load_fusion
-    from moslab.fusion.pairs import score_pairs
     from moslab.fusion.tables import fuse
 
-__all__ = ["Fusion", "fuse", "load_fusion", "score_pairs"]
-__getattr__ = lazy_names(__name__, Fusion="model", load_fusion="model", score_pairs="pairs", fuse="tables")
+__all__ = ["Fusion", "fuse", "load_fusion"]
+__getattr__ = lazy_names(__name__, Fusion="model", load_fusion="model", fuse="tables")

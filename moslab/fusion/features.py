@@ -11,7 +11,8 @@ import pandas as pd
 from moslab.errors import InputError, MoslabWarning
 from moslab.io.columns import find_column, name_key, parse_numbers, rename_roles
 from moslab.io.tables import read_table
-from moslab.metrics import Metric, get_metric, list_metrics
+from moslab.metrics import Metric, list_metrics
+from moslab.metrics.registry import get_metric
 
 # Published metrics that moslab does not compute, but that a table made by other tools may hold.
 _OTHER_METRICS = """

@@ -13,8 +13,6 @@ from moslab.io.columns import listed, match_columns, name_key, rename_roles, tid
 from moslab.io.tables import read_table
 from moslab.io.vote_names import DESCRIPTIONS, EXPECTED, NAMES, names_role
 
-__all__ = ["match_names"]
-
 _EXTENSION = re.compile(r"\.[a-z][a-z\d]{1,3}$")
 
 

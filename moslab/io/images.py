@@ -14,8 +14,6 @@ from PIL import Image, ImageCms, UnidentifiedImageError
 
 from moslab.errors import InputError, MoslabWarning
 
-__all__ = ["BACKGROUND", "IMAGE_SUFFIXES", "MAX_PIXELS", "encode_png", "find_images", "read_image"]
-
 IMAGE_SUFFIXES = frozenset(
     ".avif .bmp .gif .j2k .jfif .jp2 .jpeg .jpg .pbm .pgm .png .pnm .ppm .tif .tiff .webp".split()  # noqa: SIM905
 )

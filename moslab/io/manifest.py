@@ -15,8 +15,6 @@ from moslab.errors import InputError, MoslabWarning
 from moslab.io.columns import MISSING, listed, match_columns, parse_numbers, rename_roles, tidy_values
 from moslab.io.tables import read_table
 
-__all__ = ["Manifest", "read_manifest"]
-
 SYNONYMS = {
     "filename": (
         "file file_path path image_path img_path image_file dist_img dis_img dist_name distorted distorted_image",
@@ -103,7 +101,7 @@ def read_manifest(
     """Read a manifest, or a folder: its ``manifest.csv`` if it has one, else its images. No image is opened.
 
     ``columns`` maps contract names to the file's own, as in ``{"filename": "photo"}``. ``missing_ok`` keeps rows
-    whose files are not found, with the paths as written. The other options are ``read_table``'s.
+    whose files are not found, with the paths as written. The others are detected unless given: see docs/files.md.
     """
     path = Path(path)
     if path.is_dir() and not (path / "manifest.csv").is_file():

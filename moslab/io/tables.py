@@ -15,9 +15,8 @@ import pandas as pd
 from moslab.errors import InputError, MoslabWarning
 from moslab.io.atomic import atomic_file
 from moslab.io.cells import decode, read_bytes, text_grid, workbook_grids
-from moslab.io.columns import decimal_mark, is_number, listed, name_key, parse_numbers
-
-__all__ = ["parse_numbers", "read_table", "safe_cell", "write_csv"]
+from moslab.io.columns import decimal_mark, is_number, listed, name_key
+from moslab.io.columns import parse_numbers as parse_numbers
 
 _HEADER_WITHIN = 40
 _UNIT = re.compile(r"\[[^]]*\]|\([^)]*\)|-+")

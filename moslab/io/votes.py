@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from moslab.errors import InputError, MoslabWarning
-from moslab.io.attributes import join_attributes, match_names
+from moslab.io.attributes import join_attributes
+from moslab.io.attributes import match_names as match_names
 from moslab.io.cells import decode, read_bytes
 from moslab.io.columns import find_column, listed, match_columns, name_key, parse_numbers, rename_roles, tidy_values
 from moslab.io.tables import parse_table
@@ -18,8 +19,6 @@ from moslab.io.vote_json import json_table
 from moslab.io.vote_names import DESCRIPTIONS, EXPECTED, NAMES, SYNONYMS, is_summary, names_role, summaries_among
 from moslab.io.vote_values import parse_choices, parse_scores, warn_of_codes
 from moslab.io.wide import LAYOUTS, holds_votes, melt_wide
-
-__all__ = ["match_names", "read_votes"]
 
 _FIRST = ["observer", "stimulus", "score"]
 _NUMBERS = ("reference_score", "gold_low", "gold_high", "response_ms")
@@ -46,7 +45,7 @@ def read_votes(
 
     ``layout`` is "auto", "long", "stimulus_rows" or "observer_rows". ``columns`` maps our names to the file's, and
     ``{"stimulus": "scene+codec"}`` joins two. ``ignore`` names columns to leave out, and ``missing`` the values that
-    mean "not rated". ``observers`` and ``stimuli`` are tables of attributes. The rest is ``read_table``'s.
+    mean "not rated". ``observers`` and ``stimuli`` are tables of attributes. The rest is in docs/files.md.
     """
     path, named = Path(path), dict(columns or {})
     if layout not in ("auto", "long", *LAYOUTS):

@@ -2,6 +2,6 @@
 
 from moslab.metrics.engine import Measurements, measure, measure_files
 from moslab.metrics.maps import quality_map
-from moslab.metrics.registry import Metric, get_metric, list_metrics
+from moslab.metrics.registry import Metric, list_metrics
 
-__all__ = ["Measurements", "Metric", "get_metric", "list_metrics", "measure", "measure_files", "quality_map"]
+__all__ = ["Measurements", "Metric", "list_metrics", "measure", "measure_files", "quality_map"]

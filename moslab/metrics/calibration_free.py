@@ -18,8 +18,6 @@ from moslab.metrics.picture import Picture
 from moslab.metrics.registry import Metric
 from moslab.weights.local import digest
 
-__all__ = ["dmos_of_blur", "gain_from_anchor", "viewing_distance_from_screen"]
-
 _ARCMINUTES_A_RADIAN = 3438
 _PIXELS_A_UNIT_OF_BLUR = 2.5
 _NEAREST, _FARTHEST = 0.1, 4

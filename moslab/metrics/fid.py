@@ -14,8 +14,6 @@ from moslab.metrics.picture import Source, as_picture
 from moslab.progress import Progress, silent
 from moslab.weights.local import fingerprint
 
-__all__ = ["fid", "frechet_distance"]
-
 _FEATURES, _BATCH = 2048, 16
 
 

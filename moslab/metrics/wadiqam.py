@@ -16,8 +16,6 @@ from moslab.io.documents import read_json, write_json
 from moslab.progress import Progress, silent
 from moslab.weights.local import digest
 
-__all__ = ["out_of_fold_scores", "train_wadiqam"]
-
 WEIGHTS_FILE, _DESCRIPTION_FILE = "wadiqam.safetensors", "wadiqam.json"
 _FORMAT, _FORMAT_VERSION = "WaDIQaM model", 1
 _DEFAULT_MINUTES = 10

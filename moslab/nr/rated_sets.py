@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from moslab.errors import InputError, MoslabWarning
-from moslab.evaluation import metric_agreement
 from moslab.evaluation.baselines import measure_baselines
 from moslab.evaluation.evidence import Evidence, weigh_evidence
+from moslab.evaluation.statistics import metric_agreement
 from moslab.io.atomic import atomic_folder
 from moslab.io.columns import listed
 from moslab.io.documents import plain, write_json
@@ -30,8 +30,6 @@ from moslab.report.evidence import evidence_section
 from moslab.report.nr import training_section
 from moslab.report.page import Section, write_report
 from moslab.splits import refuse_shared_files, split_identities
-
-__all__ = ["evaluate_model", "train_on_manifest"]
 
 _LEAST_IMAGES = 3
 _HEADER = {"format": "moslab no-reference summary", "format_version": 1}

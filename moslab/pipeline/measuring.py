@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from moslab.errors import InputError, MoslabWarning, UnavailableError
-from moslab.faces import biometric_metrics
+from moslab.faces.biometrics import biometric_metrics
 from moslab.fusion.features import known_metric, numbers
 from moslab.io.attributes import match_names
 from moslab.io.columns import listed, match_columns
 from moslab.io.manifest import SYNONYMS, Manifest
-from moslab.metrics import Metric, get_metric, measure_files
-from moslab.metrics.registry import expand
+from moslab.metrics import Metric, measure_files
+from moslab.metrics.registry import expand, get_metric
 from moslab.pipeline.labels import Labels
 from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress

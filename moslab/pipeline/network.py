@@ -16,6 +16,7 @@ from moslab.evaluation.baselines import measure_baselines
 from moslab.evaluation.evidence import Evidence, weigh_evidence
 from moslab.evaluation.logistic import Floats
 from moslab.io.manifest import Manifest
+from moslab.nr.description import record_test
 from moslab.pipeline.labels import Labels
 from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress
@@ -111,7 +112,7 @@ def run_network(
         evidence.compare(best, claim="Training a network", against=f"{best}, the best of {', '.join(evidence.metrics)}")
     if _WITHOUT in predictions:
         evidence.compare(_WITHOUT, claim="Adding pseudo-labels", against="the same network without pseudo-labels")
-    description = nr.record_test(folder, evidence.figures(), labels.split.test)
+    description = record_test(folder, evidence.figures(), labels.split.test)
     errors = {int(tested[position]): message for position, message in predicted.errors.items()}
     for message in description["data"]["unreadable"]:
         errors |= {int(row): message for row, path in table.path.items() if str(path) in message}

@@ -1,3 +1,1 @@
-"""Self-contained HTML reports. Not public: the commands and the site write them."""
-
-__all__: list[str] = []
+"""Self-contained HTML reports. Internal: the commands and the site write them."""

@@ -4,7 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from moslab.evaluation import agreement, fit_logistic, metric_agreement
+from moslab.evaluation import agreement
+from moslab.evaluation.logistic import fit_logistic
+from moslab.evaluation.statistics import metric_agreement
 from moslab.report.page import Plot, Section, Table, Text
 from moslab.report.style import plot_style
 

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from moslab.evaluation import LEAST_IDENTITIES
 from moslab.evaluation.evidence import Evidence
+from moslab.evaluation.resampling import LEAST_IDENTITIES
 from moslab.report.page import Block, Notice, Plot, Section, Table, Text
 from moslab.report.style import COLOURS, plot_style
-
-__all__ = ["evidence_section"]
 
 _MOST_BARS = 14
 

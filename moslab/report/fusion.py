@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from moslab.evaluation import LEAST_IDENTITIES
 from moslab.evaluation.logistic import Floats
+from moslab.evaluation.resampling import LEAST_IDENTITIES
 from moslab.fusion.pseudo_mos import suggest_identities
 from moslab.fusion.run import FusionRun
 from moslab.io.columns import listed

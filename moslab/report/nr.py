@@ -9,8 +9,6 @@ from matplotlib.ticker import MaxNLocator
 from moslab.report.page import Block, Notice, Plot, Section, Text
 from moslab.report.style import COLOURS, plot_style
 
-__all__ = ["training_section"]
-
 # Under this many steps the network has hardly left its pretrained state.
 _FEW_STEPS = 100
 

@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-__all__ = ["SimulatedObserver", "SimulatedPanel", "simulate_panel"]
-
 
 class SimulatedObserver:
     """Answers one trial at a time. Quality, ``bias`` and ``noise`` (an sd) are fractions of the scale, 1 the best.

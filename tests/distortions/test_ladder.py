@@ -8,7 +8,8 @@ from scipy import ndimage
 from skimage.color import rgb2lab
 
 from moslab import InputError
-from moslab.distortions import distort, list_distortions, make_ladder
+from moslab.distortions import distort, make_ladder
+from moslab.distortions.registry import list_distortions
 from moslab.io.images import read_image
 from moslab.io.manifest import read_manifest
 

@@ -6,7 +6,9 @@ import pytest
 from scipy import stats
 
 from moslab import InputError
-from moslab.evaluation import agreement, bootstrap, fit_logistic, metric_agreement
+from moslab.evaluation import agreement, bootstrap
+from moslab.evaluation.logistic import fit_logistic
+from moslab.evaluation.statistics import metric_agreement
 
 
 def test_figures_match_scipy_and_arithmetic():

@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from moslab import MoslabWarning, UnavailableError
 from moslab.distortions import distort
-from moslab.faces import biometric_metrics
+from moslab.faces.biometrics import biometric_metrics
 from moslab.faces.iresnet import load_iresnet
 from moslab.metrics import measure
 from moslab.weights import find_weights

@@ -4,9 +4,8 @@ import pytest
 from scipy.cluster.hierarchy import fcluster, linkage
 
 from moslab import InputError, MoslabWarning
-from moslab.faces import balanced_subset
 from moslab.faces.identities import cluster
-from moslab.faces.selection import CROP_COLUMNS, select_faces
+from moslab.faces.selection import CROP_COLUMNS, balanced_subset, select_faces
 from moslab.faces.subjects import read_subjects
 from moslab.splits import split_identities
 

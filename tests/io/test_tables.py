@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from moslab import InputError, MoslabWarning
 from moslab.io import cells
-from moslab.io.tables import parse_numbers, read_table, safe_cell, write_csv
+from moslab.io.columns import parse_numbers
+from moslab.io.tables import read_table, safe_cell, write_csv
 
 CLEAN = "name,size\nJosé,1.5\n001,-2\n"
 

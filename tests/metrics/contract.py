@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from moslab.metrics import get_metric
+from moslab.metrics.registry import get_metric
 
 # LIVE's viewing conditions, for calibration-free DMOS.
 OPTIONS = {"viewing_distance": 0.53, "gain": 0.88}

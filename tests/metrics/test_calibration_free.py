@@ -6,8 +6,9 @@ import pytest
 from skimage.data import astronaut, camera
 
 from moslab import InputError, MoslabWarning
-from moslab.metrics import get_metric, list_metrics, measure, measure_files
+from moslab.metrics import list_metrics, measure, measure_files
 from moslab.metrics.calibration_free import dmos_of_blur, gain_from_anchor, viewing_distance_from_screen
+from moslab.metrics.registry import get_metric
 from moslab.metrics.specimen import SIZE_DEPENDENT
 from tests.metrics.samples import blurred, noisy, photo, saved
 

@@ -9,7 +9,8 @@ from PIL import Image
 
 from benchmarks.metric_table import PAGE, declared_cells
 from moslab import InputError, MoslabWarning
-from moslab.metrics import get_metric, list_metrics, measure, measure_files
+from moslab.metrics import list_metrics, measure, measure_files
+from moslab.metrics.registry import get_metric
 from tests.metrics.contract import OPTIONS, runnable
 from tests.metrics.samples import blurred, noisy, photo, saved
 

@@ -14,11 +14,13 @@ from torchmetrics.functional.image import lpips as peer_lpips
 from torchvision import models
 
 from moslab import InputError, MoslabWarning
-from moslab.metrics import get_metric, measure
+from moslab.metrics import measure
 from moslab.metrics.fid import fid, frechet_distance
 from moslab.metrics.networks import deep_features, inception
-from moslab.weights import add_weights, find_weights
+from moslab.metrics.registry import get_metric
+from moslab.weights import find_weights
 from moslab.weights.catalog import CATALOG
+from moslab.weights.install import add_weights
 from tests.metrics.samples import blurred, noisy, photo, saved
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*(pretrained|weights|weight initialization).*")

@@ -6,8 +6,9 @@ import pandas as pd
 import pytest
 
 from moslab import InputError
-from moslab.metrics import get_metric, measure
+from moslab.metrics import measure
 from moslab.metrics.networks import wadiqam, wadiqam_training
+from moslab.metrics.registry import get_metric
 from moslab.metrics.wadiqam import out_of_fold_scores, train_wadiqam
 from tests.metrics.samples import noisy, photo, saved
 

@@ -8,7 +8,8 @@ import pytest
 from scipy.stats import spearmanr
 
 from moslab.io.images import read_image
-from moslab.nr import load_model, read_description
+from moslab.nr import load_model
+from moslab.nr.description import read_description
 
 pytestmark = pytest.mark.filterwarnings("always::moslab.MoslabWarning")
 

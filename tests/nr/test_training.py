@@ -12,8 +12,9 @@ import torch
 from safetensors.torch import load_file, save_file
 
 from moslab import InputError, MoslabWarning, UnavailableError
-from moslab.nr import load_model, loop, read_description, train
+from moslab.nr import load_model, loop, train
 from moslab.nr.crops import Canvas
+from moslab.nr.description import read_description
 from moslab.nr.labels import read_labels
 from moslab.nr.network import Network, make_backbone
 from moslab.nr.scale import near_range

@@ -7,7 +7,8 @@ from scipy import stats
 from statsmodels.stats.multitest import multipletests
 
 from moslab import InputError
-from moslab.subjective import reliability, votes_needed
+from moslab.subjective import reliability
+from moslab.subjective.planning import votes_needed
 from moslab.subjective.simulation import SimulatedObserver, simulate_panel
 from tests.subjective.frames import grid, run
 

@@ -9,8 +9,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from moslab import MoslabWarning, UnavailableError
-from moslab.weights import Weights, add_weights, fetch_weights, find_weights, install, list_weights
-from moslab.weights.catalog import CATALOG
+from moslab.weights import find_weights, install
+from moslab.weights.catalog import CATALOG, Weights, list_weights
+from moslab.weights.install import add_weights, fetch_weights
 
 CONTENT = b"PK the weights\n" * 1000
 

@@ -83,7 +83,8 @@ def distort(
     jobs: Annotated[int | None, typer.Option(min=1, help="Images at a time. Default: one a core, up to 8.")] = None,
 ) -> None:
     """Distort every image at several levels, and write lossless files with a manifest."""
-    from moslab.distortions import make_ladder, parse_steps
+    from moslab.distortions import make_ladder
+    from moslab.distortions.registry import parse_steps
     from moslab.io.manifest import read_manifest
 
     with progress_bar() as progress:

@@ -50,7 +50,7 @@ def score(
 
 
 def _measured(model: "Fusion", references: list[Path | None], files: list[Path], jobs: int | None) -> "pd.DataFrame":
-    from moslab.fusion import score_pairs
+    from moslab.fusion.pairs import score_pairs
 
     with progress_bar() as progress:
         return score_pairs(model, references, files, jobs=jobs, progress=progress)

@@ -27,7 +27,7 @@ def weights(context: typer.Context) -> None:
 @group.command("list")
 def list_files() -> None:
     """Print CSV: each file, whether it is here, and where it comes from."""
-    from moslab.weights import list_weights
+    from moslab.weights.catalog import list_weights
     from moslab.weights.local import inspect
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -40,7 +40,8 @@ def list_files() -> None:
 @group.command("fetch")
 def fetch(names: Annotated[list[str], typer.Argument(help=_NAMES)]) -> None:
     """Download weights from their published address, and check their hashes."""
-    from moslab.weights import fetch_weights, list_weights
+    from moslab.weights.catalog import list_weights
+    from moslab.weights.install import fetch_weights
 
     failures = []
     for file in list_weights(*names):
@@ -62,7 +63,7 @@ def fetch(names: Annotated[list[str], typer.Argument(help=_NAMES)]) -> None:
 @group.command("add")
 def add(source: Annotated[Path, typer.Argument(help="A folder, searched with its subfolders, or one file.")]) -> None:
     """Copy weights that you already have into moslab's folder, after checking their hashes."""
-    from moslab.weights import add_weights
+    from moslab.weights.install import add_weights
 
     for path in add_weights(source):
         print(path)
@@ -71,7 +72,7 @@ def add(source: Annotated[Path, typer.Argument(help="A folder, searched with its
 @group.command("verify")
 def verify(names: Annotated[list[str] | None, typer.Argument(help=f"{_NAMES} Default: those here.")] = None) -> None:
     """Check the files' hashes. Exits 2 if one is damaged, or if one that you name is missing."""
-    from moslab.weights import list_weights
+    from moslab.weights.catalog import list_weights
     from moslab.weights.local import inspect
 
     copies = {file.name: inspect(file) for file in list_weights(*names or ())}

@@ -11,7 +11,8 @@ import numpy as np
 import torch
 
 from moslab.errors import InputError, UnavailableError
-from moslab.metrics import get_metric, measure
+from moslab.metrics import measure
+from moslab.metrics.registry import get_metric
 from moslab.nr.crops import whole_square
 from moslab.nr.loop import choose_device
 from moslab.nr.model import Source, source_list, source_pixels
