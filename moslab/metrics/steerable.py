@@ -1,6 +1,7 @@
 """The horizontal and vertical bands of a four-level steerable pyramid, with mirrored borders.
 
-The coefficients are Simoncelli's ``sp5`` design, as published with matlabPyrTools and pyrtools (MIT licence).
+The coefficients are Simoncelli's ``sp5`` design, as published with matlabPyrTools and pyrtools under the MIT
+licence, whose notice is in ``steerable.LICENSE``.
 """
 
 from collections.abc import Iterator
