@@ -11,12 +11,15 @@ from typing import IO
 
 import numpy as np
 from PIL import Image, ImageCms, UnidentifiedImageError
+from PIL.ExifTags import Base as Tag
 
 from moslab.errors import InputError, MoslabWarning
 
 IMAGE_SUFFIXES = frozenset(
     ".avif .bmp .gif .j2k .jfif .jp2 .jpeg .jpg .pbm .pgm .png .pnm .ppm .tif .tiff .webp".split()  # noqa: SIM905
 )
+# Phones and cameras save these, and a folder of them would otherwise look smaller than it is.
+_UNREAD_SUFFIXES = frozenset({".heic", ".heif", ".jxl"})
 MAX_PIXELS = 64_000_000
 # Transparent pixels show the mid grey on which stimuli are presented.
 BACKGROUND = 128
@@ -24,7 +27,6 @@ BACKGROUND = 128
 # Pillow's other formats stay closed: one of them, EPS, runs a program.
 _FORMATS = ("PNG", "JPEG", "BMP", "WEBP", "GIF", "TIFF", "PPM", "JPEG2000", "AVIF")
 _DAMAGE = (OSError, SyntaxError, ValueError, EOFError, IndexError, RuntimeError, struct.error)
-_ORIENTATION_TAG, _BITS_TAG = 0x0112, 258
 _UPRIGHT = {
     2: Image.Transpose.FLIP_LEFT_RIGHT,
     3: Image.Transpose.ROTATE_180,
@@ -55,8 +57,11 @@ def read_image(source: str | os.PathLike[str] | IO[bytes] | Image.Image, *, name
     except (Image.DecompressionBombError, Image.DecompressionBombWarning):
         raise _too_large(name) from None
     except UnidentifiedImageError:
+        if isinstance(source, str | os.PathLike) and not Path(source).stat().st_size:
+            raise InputError(f"{name}: the file is empty. Copy or export it again.") from None
         raise InputError(
-            f"{name}: not an image that can be read. Save it as PNG, JPEG, WebP, AVIF, TIFF, BMP, GIF or JPEG 2000."
+            f"{name}: not an image that can be read. Save it, with 8 or 16 bits, as PNG, JPEG, WebP, AVIF, TIFF, BMP, "
+            "GIF or JPEG 2000."
         ) from None
     except _DAMAGE as error:
         if isinstance(error, OSError) and error.strerror:
@@ -77,12 +82,11 @@ def find_images(folder: str | os.PathLike[str]) -> list[Path]:
             for name in sorted(folders)
             if not name.startswith(".") and name != "__MACOSX" and Path(parent, name).resolve() not in visited
         ]
-        found += [
-            Path(parent, name)
-            for name in files
-            if not name.startswith(".") and Path(name).suffix.lower() in IMAGE_SUFFIXES
-        ]
-    return sorted(found, key=_natural_order)
+        found += [Path(parent, name) for name in files if not name.startswith(".")]
+    if unread := sorted(file.name for file in found if file.suffix.lower() in _UNREAD_SUFFIXES):
+        message = f"{folder}: HEIC and JPEG XL files are left out ({len(unread):,}, such as {unread[0]}). Convert them."
+        warnings.warn(message, MoslabWarning, stacklevel=2)
+    return sorted((file for file in found if file.suffix.lower() in IMAGE_SUFFIXES), key=_natural_order)
 
 
 def encode_png(pixels: np.ndarray) -> bytes:
@@ -121,6 +125,7 @@ def _pixels(image: Image.Image, name: str) -> np.ndarray:
     # A camera's JPEG (MPO) holds previews as further frames.
     if image.format != "MPO" and getattr(image, "is_animated", False) and image.tell() == 0:
         warnings.warn(f"{name} has several frames; only the first is used.", MoslabWarning, stacklevel=3)
+    _refuse_misread_tiff(image, name)
     image.load()
     turn = _turn(image)
     colour, alpha = _split_alpha(image, name)
@@ -130,9 +135,23 @@ def _pixels(image: Image.Image, name: str) -> np.ndarray:
     return np.array(colour if turn is None else colour.transpose(turn))
 
 
+def _refuse_misread_tiff(image: Image.Image, name: str) -> None:
+    """Pillow opens these without complaint, and gives other pixels than they hold."""
+    tags = getattr(image, "tag_v2", {})
+    bits = tags.get(Tag.BitsPerSample, (1,))
+    if tags and image.mode == "I":
+        raise InputError(
+            f"{name}: its samples are signed or have 32 bits, so black and white are unknown. "
+            "Save it with 8 or 16 bits, unsigned."
+        )
+    is_planar = tags.get(Tag.PlanarConfiguration) == 2 and len(image.getbands()) > 1
+    if is_planar and max(bits) > 8 and image.info.get("compression") == "raw":
+        raise InputError(f"{name}: its 16-bit colours lie in separate planes. Save it interleaved, or as PNG.")
+
+
 def _turn(image: Image.Image) -> Image.Transpose | None:
     try:
-        return _UPRIGHT.get(image.getexif().get(_ORIENTATION_TAG, 1))
+        return _UPRIGHT.get(image.getexif().get(Tag.Orientation, 1))
     except _DAMAGE:
         return None  # Browsers, too, show the picture as stored when its EXIF is broken.
 
@@ -154,13 +173,16 @@ def _split_alpha(image: Image.Image, name: str) -> tuple[Image.Image, Image.Imag
 
 
 def _scale_to_8_bits(samples: np.ndarray, image: Image.Image, name: str) -> np.ndarray:
-    is_12_bit = getattr(image, "tag_v2", {}).get(_BITS_TAG) == (12,)
+    tags = getattr(image, "tag_v2", {})
+    is_12_bit = tags.get(Tag.BitsPerSample) == (12,)
     white = 1 if image.mode == "F" else 4095 if is_12_bit else 65535
     if not (samples.min() >= 0 and samples.max() <= white):
         raise InputError(
             f"{name}: its samples run from {samples.min()} to {samples.max()}, outside 0..{white}, "
             "so black and white are unknown. Save it with 8 or 16 bits."
         )
+    if tags.get(Tag.PhotometricInterpretation) == 0:  # White is zero, which Pillow heeds only up to 8 bits.
+        samples = white - samples
     return np.rint(samples.astype(np.float32) * np.float32(255 / white)).astype(np.uint8)
 
 

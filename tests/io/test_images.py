@@ -5,6 +5,7 @@ import zlib
 import cv2
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image, ImageCms, ImageOps
 
 from moslab import InputError, MoslabWarning
@@ -58,6 +59,29 @@ def test_float_samples_need_a_known_range():
     assert read_image(encoded(np.array([[0, 0.2, 1]], np.float32), "TIFF"))[0, :, 0].tolist() == [0, 51, 255]
     with pytest.raises(InputError, match=r"outside 0\.\.1"):
         read_image(encoded(np.array([[0, 200]], np.float32), "TIFF"))
+
+
+def tiff(samples, **options):
+    stream = io.BytesIO()
+    tifffile.imwrite(stream, samples, **options)
+    return io.BytesIO(stream.getvalue())
+
+
+@pytest.mark.parametrize(("dtype", "black"), [(np.uint8, 255), (np.uint16, 65535), (np.float32, 1)])
+def test_a_tiff_whose_zero_is_white_is_not_a_negative(dtype, black):
+    file = tiff(np.array([[0, black / 5, black]], dtype), photometric="miniswhite")
+    assert read_image(file)[0, :, 0].tolist() == [255, 204, 0]
+
+
+def test_a_tiff_that_pillow_would_misread_is_refused():
+    planes = PIXELS.transpose(2, 0, 1).astype(np.uint16) * 257
+    planar = {"photometric": "rgb", "planarconfig": "separate"}
+    assert np.array_equal(read_image(tiff(planes, compression="zlib", **planar)), PIXELS)
+    with pytest.raises(InputError, match="separate planes"):
+        read_image(tiff(planes, **planar))
+    for dtype in (np.int16, np.int32):
+        with pytest.raises(InputError, match="black and white are unknown"):
+            read_image(tiff(PIXELS[..., 0].astype(dtype)))
 
 
 def test_transparency_shows_mid_grey():
@@ -117,7 +141,9 @@ def test_a_file_cut_short_is_refused(kind):
 
 
 def test_what_is_no_image_is_refused(tmp_path):
+    (tmp_path / "empty.png").touch()
     for source, words in (
+        (tmp_path / "empty.png", "the file is empty"),
         (tmp_path / "gone.png", "No such file"),
         (tmp_path, "directory"),
         (encoded(PIXELS, "EPS"), "not an image"),
@@ -142,5 +168,8 @@ def test_find_images(tmp_path):
         (tmp_path / name).touch()
     (tmp_path / "sub" / "loop").symlink_to(tmp_path)
     assert [path.relative_to(tmp_path).as_posix() for path in find_images(tmp_path)] == ["2.JPG", "10.png", "sub/1.bmp"]
+    (tmp_path / "IMG_1.HEIC").touch()
+    with pytest.warns(MoslabWarning, match="left out .*IMG_1.HEIC"):
+        assert len(find_images(tmp_path)) == 3
     with pytest.raises(InputError, match="no such folder"):
         find_images(tmp_path / "gone")
