@@ -62,7 +62,7 @@ def decode(content: bytes, path: Path, encoding: str | None) -> str:
         raise InputError(f"There is no encoding {encoding!r}. Try utf-8, cp1252 or shift_jis.") from None
     except UnicodeError as error:
         if encoding:
-            raise InputError(f"{path}: not valid {encoding} ({error}). Name its encoding with --encoding.") from None
+            raise InputError(f"{path}: not valid {encoding} ({error}). Name its encoding (--encoding).") from None
         text = _decode_legacy(content, path)
     return text.lstrip("\ufeff").replace("\0", "").rstrip("\x1a")
 
@@ -72,7 +72,9 @@ def _decode_legacy(content: bytes, path: Path) -> str:
     stray, valid = re.compile("[\udc80-\udcff]"), re.compile("[\xc0-\xff]")
     if len(valid.findall(mixed)) >= len(stray.findall(mixed)):
         # UTF-8 into which another program wrote a few letters.
-        message = f"{path} mixes UTF-8 with another encoding, read as cp1252. Check its names, or give --encoding."
+        message = (
+            f"{path} mixes UTF-8 with another encoding, read as cp1252. Check its names, or name one (--encoding)."
+        )
         warnings.warn(message, MoslabWarning, stacklevel=2)
         return stray.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", errors="replace"), mixed)
     runs = re.findall(rb"[\x80-\xff]+", content[:1_000_000])
@@ -94,7 +96,7 @@ def _decode_legacy(content: bytes, path: Path) -> str:
     example = re.search(r"\w{0,12}[^\x00-\x7f]\w{0,12}", text)
     warnings.warn(
         f"{path} is not UTF-8 and was read as {encoding}, which gives {example[0] if example else ''!r}. "
-        "If that is wrong, name the encoding with --encoding.",
+        "If that is wrong, name the encoding (--encoding).",
         MoslabWarning,
         stacklevel=2,
     )
@@ -128,7 +130,7 @@ def text_grid(text: str, path: Path, separator: str | None) -> np.ndarray:
         separator, text = separator or declared[1], text[declared.end() :]
     separator = {"tab": "\t", "\\t": "\t", "space": " "}.get(separator or "", separator) or _guess_separator(text)
     if len(separator) != 1 or separator in '"\r\n':
-        raise InputError(f"--separator takes one character, 'tab' or 'space', not {separator!r}.")
+        raise InputError(f"The separator is one character, 'tab' or 'space', not {separator!r}.")
     try:
         return _grid(_records(text, path, separator), path)
     except InputError:

@@ -46,10 +46,10 @@ def match_columns(
     ``synonyms`` gives groups of space-separated names for each role; an earlier group beats a later one.
     """
     if unknown := set(named) - set(synonyms):
-        raise InputError(f"--column cannot name {listed(sorted(unknown))}. It takes: {listed(synonyms, 20)}.")
+        raise InputError(f"No column has the role {listed(sorted(unknown))}. The roles: {listed(synonyms, 20)}.")
     found = {role: find_column(columns, name, source) for role, name in named.items()}
     if len(set(found.values())) < len(found):
-        raise InputError(f"{source}: --column gives one column two roles.")
+        raise InputError(f"{source}: one column is given two roles.")
     own_names = [(role, role) for role in synonyms]
     for role, group in own_names + [(role, group) for role, groups in synonyms.items() for group in groups]:
         keys = {name_key(name) for name in group.split()}
@@ -59,7 +59,7 @@ def match_columns(
         if len(matches) > 1:
             raise InputError(
                 f"{source}: the {role} could be in any of the columns {listed(matches)}. "
-                f"Choose with --column {role}={matches[0]}."
+                f"Name one of them (--column {role}={matches[0]})."
             )
         found[role] = matches[0]
     return found
@@ -118,7 +118,7 @@ def parse_numbers(
     ``missing`` adds values that mean "none". A cell that is no number, or that could be two, raises ``InputError``.
     """
     if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal takes '.' or ',', not {decimal!r}.")
+        raise InputError(f"The decimal mark is '.' or ',', not {decimal!r}.")
     codes, distinct = pd.factorize(column.to_numpy(dtype=object))
     cells = [_plain(cell) for cell in distinct]
     mark = decimal or column.attrs.get("declared_decimal") or decimal_mark(cells) or column.attrs.get("decimal")
@@ -138,7 +138,7 @@ def parse_numbers(
             continue
         doubtful = _GROUPED[","].fullmatch(cell) if mark is None else mark == "," and _GROUPED["."].fullmatch(cell)
         if doubtful and not settled:
-            raise refuse(position, "may have a decimal mark or a thousands mark. Give the decimal mark with --decimal.")
+            raise refuse(position, "may have a decimal mark or a thousands mark. Give the decimal mark (--decimal).")
         value = _number(cell, mark)
         if value is None or (abs(value) > 1e100 and not infinite_ok):
             raise refuse(position, f"is not a {'number' if value is None else 'finite number'}. {remedy}")

@@ -120,7 +120,7 @@ def read_manifest(
     roles = match_columns(list(table.columns), SYNONYMS, columns or {}, path)
     if "filename" not in roles:
         raise InputError(
-            f"{path}: no column is called filename. Name it with --column filename=NAME. "
+            f"{path}: no column is called filename. Rename one, or say which it is (--column filename=NAME). "
             f"The columns are: {listed(table.columns, 20)}."
         )
     table = _without_footer(rename_roles(table, roles), path)

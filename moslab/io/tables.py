@@ -68,7 +68,7 @@ def parse_table(
     numbered: bool,
 ) -> pd.DataFrame:
     if decimal not in (None, ".", ","):
-        raise InputError(f"--decimal takes '.' or ',', not {decimal!r}.")
+        raise InputError(f"The decimal mark is '.' or ',', not {decimal!r}.")
     keys = {name_key(name) for name in expect}
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: this is an old or password-protected Excel file. Save it as XLSX or CSV.")
@@ -91,9 +91,9 @@ def _only_sheet(grids: dict[str, np.ndarray], keys: set[str], path: Path) -> np.
     known = {title: max(_known(row, keys) for row in grid[:_HEADER_WITHIN]) for title, grid in tables.items()}
     best = [title for title in known if known[title] == max(known.values())]
     if len(best) > 1:
-        raise InputError(f"{path} has several sheets: {listed(best)}. Choose one with --sheet.")
+        raise InputError(f"{path} has several sheets: {listed(best)}. Choose one (--sheet).")
     if len(tables) > 1:
-        message = f"{path}: only the sheet {best[0]!r} was read, of {listed(tables)}. --sheet chooses another."
+        message = f"{path}: only the sheet {best[0]!r} was read, of {listed(tables)}. You can name another (--sheet)."
         warnings.warn(message, MoslabWarning, stacklevel=2)
     return tables[best[0]] if best else np.empty((0, 0), dtype=object)
 
@@ -138,10 +138,10 @@ def _below_header(grid: np.ndarray, keys: set[str], header_row: int | None, path
         if any(sum(map(is_number, row)) > 1 for row in top[:position]):
             raise InputError(
                 f"{path}: row {header_row} looks like the header, but there are numbers above it. "
-                "Give the header's row with --header-row (0 if there is none)."
+                "Give the header's row, or 0 if there is none (--header-row)."
             )
     elif header_row and header_row not in numbers:
-        raise InputError(f"{path}: row {header_row} is empty, so it cannot be the header. Correct --header-row.")
+        raise InputError(f"{path}: row {header_row} is empty, so it cannot be the header. Give another (--header-row).")
     header = grid[header_row - 1] if header_row else np.full(grid.shape[1], "", dtype=object)
     numbers = numbers[numbers > header_row]
     used = np.flatnonzero((header != "") | filled[numbers - 1].any(axis=0))
@@ -158,7 +158,7 @@ def _below_header(grid: np.ndarray, keys: set[str], header_row: int | None, path
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
             f"{path}, row {header_row}: more than one column is called {listed(repeated)}. Give each its own name, "
-            "or, if this row is not the header, use --header-row (0 if there is none)."
+            "or, if this row is not the header, give the header's row, or 0 if there is none (--header-row)."
         )
     table = pd.DataFrame(body, columns=names, index=pd.Index(numbers, name="row"), dtype=object)
     table.attrs["header"] = "guessed" if guessed else "given" if header_row else "none"
@@ -172,7 +172,8 @@ def _refuse_overflow(header: np.ndarray, body: np.ndarray, numbers: np.ndarray, 
     if beyond.any():
         raise InputError(
             f"{path}, row {numbers[beyond.argmax()]}: it has more cells than the header has names. Name every "
-            "column, and put quotes around cells that hold the separator; or use --separator or --header-row."
+            "column, and put quotes around cells that hold the separator; "
+            "or give the separator (--separator) or the header's row (--header-row)."
         )
 
 

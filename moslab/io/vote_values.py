@@ -16,7 +16,7 @@ GRADE_WORDS = {"excellent": "5", "good": "4", "fair": "3", "poor": "2", "bad": "
 _LABELLED = re.compile(r"(\d)\s*[-–:=(]?\s*(?:excellent|good|fair|poor|bad)\)?")
 _SIDES = dict.fromkeys(("a", "left", "first"), "1") | dict.fromkeys(("b", "right", "second"), "0")
 _SIDES |= dict.fromkeys(("tie", "same", "equal", "draw"), "0.5") | {"true": "1", "false": "0"}
-_REMEDY = "If it means 'not rated', declare it with --missing."
+_REMEDY = "If it means 'not rated', declare it as missing (--missing)."
 
 
 def parse_scores(column: pd.Series, missing: Collection[str]) -> np.ndarray:
@@ -60,7 +60,7 @@ def warn_of_codes(score: np.ndarray, path: Path) -> None:
     for value in suspects:
         warnings.warn(
             f"{path}: {(score == value).sum():,} of the votes are {value:g}, outside the range of all the others. They "
-            f"count as votes. If {value:g} means 'not rated', give --missing={value:g}.",
+            f"count as votes. If {value:g} means 'not rated', declare it as missing (--missing={value:g}).",
             MoslabWarning,
             stacklevel=3,
         )

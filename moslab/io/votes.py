@@ -51,7 +51,7 @@ def read_votes(
     if layout not in ("auto", "long", *LAYOUTS):
         raise InputError(f"layout cannot be {layout!r}. Choose from: auto, long, {', '.join(LAYOUTS)}.")
     if unknown := set(named) - set(SYNONYMS):
-        raise InputError(f"--column cannot name {listed(sorted(unknown))}. It takes: {listed(SYNONYMS, 20)}.")
+        raise InputError(f"No column has the role {listed(sorted(unknown))}. The roles: {listed(SYNONYMS, 20)}.")
     if path.suffix.lower() == ".py":
         raise InputError(f"{path}: a data set in Python is a program, and is never run. Save it as sureal's JSON.")
     content = read_bytes(path)
@@ -141,7 +141,7 @@ def _from_long(table: pd.DataFrame, path: Path, named: Mapping[str, str], missin
     for role in ["stimulus"] if by_winner else ["stimulus", "score"]:
         if role not in roles:
             raise InputError(
-                f"{path}: no column is called {role}. Name it with --column {role}=NAME. "
+                f"{path}: no column is called {role}. Rename one, or say which it is (--column {role}=NAME). "
                 f"The columns are: {listed(table.columns, 20)}."
             )
     votes = rename_roles(table, roles)

@@ -65,8 +65,8 @@ def _row_role(table: pd.DataFrame, path: Path) -> str:
     }
     if len(named) == 2:
         raise InputError(
-            f"{path}: no column is called score, rating or vote. Name it with --column score=NAME. "
-            f"The columns are: {listed(columns, 20)}."
+            f"{path}: no column is called score, rating or vote. "
+            f"Rename one, or say which it is (--column score=NAME). The columns are: {listed(columns, 20)}."
         )
     found = named or {role for role, hint in hints.items() if hint}
     if not found and _OBSERVER_ATTRIBUTE.fullmatch(columns[0]):
@@ -150,7 +150,7 @@ def _refuse_doubtful(
         if np.abs(heads).max() <= max(10, 2 * np.abs(known).max()):
             raise InputError(
                 f"{path}: the first row ({listed(table.columns)}) may be votes or names. "
-                "Give the header's row with --header-row (0 if there is none)."
+                "Give the header's row, or 0 if there is none (--header-row)."
             )
     given = ids[ids != ""]
     if layout == "auto" and given.nunique() < (0.75 if len(names) > 1 else 1) * len(given):
@@ -160,8 +160,8 @@ def _refuse_doubtful(
 def _unknown_layout(table: pd.DataFrame, path: Path) -> InputError:
     return InputError(
         f"{path}: the column names ({listed(table.columns)}) do not tell how the votes are laid out. If a row is one "
-        "vote, name its parts: --column observer=NAME --column stimulus=NAME --column score=NAME. If a row is a "
-        "stimulus, give --layout stimulus_rows; if it is an observer, --layout observer_rows."
+        "vote, name the columns of its observer, stimulus and score (--column score=NAME). Otherwise give the "
+        "layout: a row is a stimulus (--layout stimulus_rows) or an observer (--layout observer_rows)."
     )
 
 
@@ -192,7 +192,7 @@ def melt_wide(
     if sure.any():
         _warn(f"{path}: the column {listed(np.array(names)[sure])} does not hold votes like the others; left out.")
     if unlike.any():
-        _warn(f"{path}: the column {listed(np.array(names)[unlike])} was read as votes. If it is not, use --ignore.")
+        _warn(f"{path}: the column {listed(np.array(names)[unlike])} was read as votes. If not, ignore it (--ignore).")
     attributes = [name for name in attributes if name not in names]
     if suspect := [name for name in attributes if _LOOKS_LIKE[other].fullmatch(name)]:
         parse_scores(table[suspect[0]], missing)

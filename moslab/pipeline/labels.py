@@ -35,7 +35,7 @@ class Labels:
 def from_manifest(manifest: Manifest, options: PipelineOptions) -> Labels:
     target = manifest.target
     if target is None or manifest.table[target].isna().all():
-        raise InputError("No image has a human score. Fill in a mos or dmos column, or give votes with --ratings.")
+        raise InputError("No image has a human score. Fill in a mos or dmos column, or give votes (--ratings).")
     scores = manifest.table[target].to_numpy(dtype=float)
     return Labels(scores, _split(manifest, ~np.isnan(scores), options), target, target.upper(), target == "mos")
 
@@ -68,7 +68,7 @@ def from_votes(
     if analysis.facts.get("groups", 1) > 1 and analysis.options.difference == "none":
         raise InputError(
             "These paired comparisons give each scene a scale of its own, and one model cannot learn from several. "
-            "Have the references compared too, and use --difference dmos, which measures each image from its reference."
+            "Have the references compared too, and measure each image from its reference as a DMOS (--difference dmos)."
         )
 
     found = analysis.scores[analysis.scores["stimulus"].isin(list(matches))]
@@ -78,7 +78,7 @@ def from_votes(
     if not scored & test or len(scored - test) < 2:
         raise InputError(
             f"After the analysis, only {len(scored - test)} training and {len(scored & test)} test identities have "
-            "scores, of the 2 and 1 that are needed. Collect more votes, or use --screen none."
+            "scores, of the 2 and 1 that are needed. Collect more votes, or turn screening off (--screen none)."
         )
     split = Split(sorted(scored - test), split.test, sorted(set(table["identity"]) - scored - test))
 

@@ -102,7 +102,9 @@ def _applicable(study: Study, options: AnalysisOptions, notes: list[str]) -> Ana
         wanted = [name for name in ("zscore", "debias") if getattr(options, name)]
         wanted += [name for name in (options.method, options.difference) if name not in ("mos", "none", "dmos")]
         if wanted:
-            raise InputError(f"{wanted[0]} needs to know who cast each vote. Name the column: --column observer=NAME.")
+            raise InputError(
+                f"{wanted[0]} needs to know who cast each vote. Name the observers' column (--column observer=NAME)."
+            )
     if study.opponent is not None:
         names = ("method", "trim", "zscore", "debias")
         if ignored := [name for name in names if getattr(options, name) != getattr(_DEFAULTS, name)]:
@@ -126,7 +128,7 @@ def _analyze_ratings(
     scale = rating_scale(study, options.scale)
     best = scale[0] if options.lower_is_better else scale[1]
     if options.difference == "acr_hr" and options.scale is None:
-        notes.append(f"ACR-HR takes the scale to be {scale[0]:g} to {scale[1]:g}. If it is not, give --scale.")
+        notes.append(f"ACR-HR takes the scale to be {scale[0]:g} to {scale[1]:g}. If not, give its ends (--scale).")
     everything, panel = study.trials.where(~study.gold), study.trials.where(keep)
     main = score_ratings(study, panel, options, best, progress)
     notes += main.notes

@@ -66,7 +66,9 @@ def debias(
     else:
         coefficients = _observer_effects(known, terms, removed, evidence)
     if not removed:
-        notes.append("Subjects' own effects are tested but not subtracted, unless --debias-subjects is given.")
+        notes.append(
+            "Subjects' own effects are tested but not subtracted, unless you ask for that (--debias-subjects)."
+        )
 
     correction = np.zeros(len(panel.score))
     for index, values in coefficients.items():

@@ -19,7 +19,7 @@ def find_references(stimuli: pd.DataFrame) -> np.ndarray:
     if not (stimuli["reference"] != "").any() and not stimuli["is_reference"].any():
         raise InputError(
             "A difference from the reference needs to know each stimulus's reference. Give the votes, or the table "
-            "of --stimuli, a column 'reference' that names the rated reference."
+            "of stimuli, a column 'reference' that names the rated reference."
         )
     by_name = {name: code for code, name in enumerate(stimuli["stimulus"])}
     found = np.array([by_name.get(name, -1) for name in stimuli["reference"]])

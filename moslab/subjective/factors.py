@@ -88,7 +88,7 @@ def _owner_values(study: Study, name: str, notes: list[str]) -> tuple[bool, np.n
         if min(by_observer[1].mean(), by_stimulus[1].mean()) > 0.25:
             raise InputError(
                 f"{name!r} changes within observers and within stimuli, so it is an attribute of neither. "
-                "Leave it out of --debias."
+                "Leave it out of the attributes to debias by (--debias)."
             )
     values, conflict = by_observer if of_observer else by_stimulus
     if conflict.any():
@@ -104,7 +104,7 @@ def _uneven_screening(name: str, values: np.ndarray, rejected: np.ndarray) -> li
     return [
         f"Screening fell hardest on {name} {level!r}: {lost} of its {size} observers were rejected, and "
         f"{rejected.sum() - lost} of the other {len(values) - size}. They may differ rather than err: compare with "
-        "--screen none."
+        "no screening (--screen none)."
         for level, lost, size in groups[chance < 0.01].itertuples()
     ]
 
@@ -132,7 +132,7 @@ def _factor(study: Study, fitted: Panel, name: str, least: int, notes: list[str]
         into = POOLED if len(set(units[active & pooled])) >= least else sizes.index[len(sizes) - len(small) - 1]
         label = POOLED if into == POOLED else f"{into} {POOLED}"
         values = np.where(pooled | (values == into), label, values)
-        notes.append(f"{name}: {listed(small)} had too few {unit} (see --min-group) and went into {label!r}.")
+        notes.append(f"{name}: {listed(small)} had too few {unit} and went into {label!r} (--min-group).")
     levels = sorted(set(values[active]))
     if len(levels) < 2 or len(small) == len(sizes):
         notes.append(f"{name} was left out of debiasing: it does not divide the {unit} into groups of {least} or more.")
@@ -145,9 +145,9 @@ def requested_terms(requests: Sequence[str], columns: Sequence[str]) -> list[lis
     terms = []
     for request in requests:
         parts = [request] if request in columns else [part.strip() for part in re.split(r"[*:]", request)]
-        names = list(dict.fromkeys(find_column(columns, part, "--debias") for part in parts))
+        names = list(dict.fromkeys(find_column(columns, part, "Debiasing") for part in parts))
         if len(names) > 2 or {"observer", "stimulus", "score"} & set(names):
-            raise InputError(f"--debias takes attributes, and interactions of two such as a*b, not {request!r}.")
+            raise InputError(f"Debiasing takes attributes, and interactions of two such as a*b, not {request!r}.")
         terms.append(names)
     return terms
 

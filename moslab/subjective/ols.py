@@ -25,7 +25,7 @@ class Design:
         edges = np.cumsum([0, *(size for _, size in blocks)])
         if edges[-1] > MAX_COLUMNS:
             raise InputError(
-                f"Debiasing would fit {edges[-1]:,} effects, and at most {MAX_COLUMNS:,} are allowed. Give --debias "
+                f"Debiasing would fit {edges[-1]:,} effects, and at most {MAX_COLUMNS:,} are allowed. Debias by "
                 "fewer attributes, or only the interactions that matter, as a*b."
             )
         self.spans = [np.arange(start, stop) for start, stop in pairwise(edges)]

@@ -50,7 +50,7 @@ def score_ratings(
     if options.method == "p910":
         notes += _p910_doubts(study, fitted, model)
     if not model.converged:
-        advice = " --method robust is steadier." if options.method == "p910" else ""
+        advice = " The robust method is steadier (--method robust)." if options.method == "p910" else ""
         notes.append(f"{options.method} did not converge; these are the scores of its last step.{advice}")
 
     if reference is not None:
@@ -72,11 +72,11 @@ def _p910_doubts(study: Study, panel: Panel, model: ObserverModel) -> list[str]:
         return [
             f"In p910, {'one observer' if dominant.sum() == 1 else f'{dominant.sum()} observers'} took over "
             f"({listed(study.observers[dominant], 5)}): their fitted noise fell to 0, so the scores of their stimuli "
-            "are theirs alone. The data is too thin for p910; use --method robust."
+            "are theirs alone. The data is too thin for p910; use the robust method (--method robust)."
         ]
     counts = panel.by_stimulus.count
     if counts.any() and np.median(counts[counts > 0]) < 10:
-        return ["With fewer than 10 votes a stimulus, p910's intervals are too narrow; --method robust's are not."]
+        return ["With fewer than 10 votes a stimulus, p910's intervals are too narrow; the robust method's are not."]
     return []
 
 
@@ -89,11 +89,14 @@ def choose_pair_model(study: Study, options: AnalysisOptions) -> str:
         if set(np.unique(score)) == {1, 2}:
             raise InputError(
                 "The pairs' scores are all 1 or 2, which may name a side or be grades. Write 1 where stimulus was "
-                "chosen and 0 where stimulus_b was, or give --pair-model graded."
+                "chosen and 0 where stimulus_b was, or choose the graded pair model (--pair-model graded)."
             )
         return "bradley_terry" if np.isin(score, (0, 0.5, 1)).all() else "graded"
     if declared or score.min() < 0 or score.max() > 1:
-        raise InputError(f"{options.pair_model} needs choices (1, 0.5 or 0), not grades. Use --pair-model graded.")
+        raise InputError(
+            f"{options.pair_model} needs choices (1, 0.5 or 0), not grades. "
+            "Choose the graded pair model (--pair-model graded)."
+        )
     return options.pair_model
 
 

@@ -134,7 +134,9 @@ def screen(study: Study, options: AnalysisOptions, tie: float, notes: list[str])
     table = pd.DataFrame({"rejected": np.zeros(size, dtype=bool), "reason": ""})
     if study.anonymous:
         if options.screen != "none" or options.checks:
-            notes.append("The votes name no observers, so nobody was screened. --column observer=NAME names them.")
+            notes.append(
+                "The votes name no observers, so nobody was screened. Name their column (--column observer=NAME)."
+            )
         return table, None
 
     rules: dict[str, Rule | None] = {}
@@ -161,7 +163,10 @@ def screen(study: Study, options: AnalysisOptions, tie: float, notes: list[str])
                 reasons[code].append(reason)
         elif rule.reasons and name in ("gold", "speed"):
             failing = listed(study.observers[list(rule.reasons)], 5)
-            notes.append(f"Failing the {name} check, which is not applied: {failing}. --checks {name} applies it.")
+            notes.append(
+                f"Failing the {name} check, which is not applied: {failing}. "
+                f"To reject them, add it to the checks (--checks {name})."
+            )
     table["reason"] = ["; ".join(found) for found in reasons]
     table["rejected"] = table["reason"] != ""
     _review(table, study, notes)
@@ -177,7 +182,7 @@ def _review(table: pd.DataFrame, study: Study, notes: list[str]) -> None:
     elif rejected > voted.sum() / 10:
         advice = (
             " On subtle distortions it also cuts honest ones: compare the unscreened scores, and consider "
-            "--screen none --method robust, which weighs observers instead."
+            "the robust method with no screening, which weighs observers instead (--screen none --method robust)."
         )
         notes.append(f"Screening rejected {rejected} of {voted.sum()} observers.{advice * (study.opponent is None)}")
 

@@ -33,7 +33,7 @@ def test_data_goes_to_standard_output_and_the_rest_does_not(cli, small):
     ("arguments", "message"),
     [
         (["--method", "median"], "mos, p913, p910, robust"),
-        (["--debias", "age"], "votes.csv: --debias: there is no column 'age'"),
+        (["--debias", "age"], "votes.csv: Debiasing: there is no column 'age'"),
         (["--column", "score"], "ROLE=NAME"),
         (["--observers", "absent.csv"], "absent.csv: cannot be read"),
     ],

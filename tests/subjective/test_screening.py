@@ -99,7 +99,7 @@ def test_repeats_are_pooled_but_gold_and_warm_up_are_not_scored(crowd):
     analysis = run(crowd, screen="none")
     assert analysis.scores.iloc[0][["n", "score"]].tolist() == [10, 18]
     assert rejected(analysis) == []
-    assert noted(analysis, "--checks gold applies it")
+    assert noted(analysis, "add it to the checks (--checks gold)")
 
 
 def test_low_and_high_gold_is_judged_on_the_range_that_the_observer_used():
