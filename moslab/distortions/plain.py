@@ -9,6 +9,13 @@ from PIL import Image
 from moslab.errors import InputError
 
 
+def require_rgb(pixels: np.ndarray) -> None:
+    if not isinstance(pixels, np.ndarray):
+        raise InputError(f"Give an array of pixels, as read_image returns it, not a {type(pixels).__name__}.")
+    if pixels.dtype != np.uint8 or pixels.ndim != 3 or pixels.shape[2] != 3 or not pixels.size:
+        raise InputError(f"Give uint8 pixels, height x width x 3, not {pixels.dtype} of shape {pixels.shape}.")
+
+
 def rounded(pixels: np.ndarray) -> np.ndarray:
     return np.rint(pixels).clip(0, 255).astype(np.uint8)
 

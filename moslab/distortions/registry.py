@@ -76,8 +76,7 @@ def find_distortion(name: str, encoders: Iterable[str] = ()) -> Distortion:
 
 def distort(pixels: np.ndarray, name: str, level: float, *, seed: int = 0) -> np.ndarray:
     """One distortion of a uint8 array, height x width x 3."""
-    if pixels.dtype != np.uint8 or pixels.ndim != 3 or pixels.shape[2] != 3 or not pixels.size:
-        raise InputError(f"Give uint8 pixels, height x width x 3, not {pixels.dtype} of shape {pixels.shape}.")
+    plain.require_rgb(pixels)
     distortion = find_distortion(name)
     assert distortion.apply
     return distortion.apply(pixels, distortion.checked(level), np.random.default_rng(seed))

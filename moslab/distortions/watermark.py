@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from PIL import Image
 
-from moslab.distortions.plain import rounded
+from moslab.distortions.plain import require_rgb, rounded
 from moslab.errors import InputError
 
 BITS = 256
@@ -69,6 +69,7 @@ def evidence(pixels: np.ndarray) -> np.ndarray:
 
 def read_watermark(pixels: np.ndarray) -> str | None:
     """The message in uint8 RGB pixels, or None if there is none or it is too damaged. A few wrong bits are mended."""
+    require_rgb(pixels)
     votes = evidence(pixels)
     read = int.from_bytes(np.packbits(votes > 0).tobytes())
     doubted = [1 << (BITS - 1 - int(place)) for place in np.argsort(np.abs(votes))[:_DOUBTED_BITS]]

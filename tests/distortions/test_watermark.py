@@ -7,6 +7,7 @@ import pytest
 from PIL import Image
 from skimage import data as samples
 
+from moslab import InputError
 from moslab.distortions import distort, read_watermark, watermark
 from moslab.report.trade_off import trade_off_sections, trade_off_table
 
@@ -66,3 +67,9 @@ def test_the_trade_counts_identities_and_leaves_out_unrated_images():
     assert (row["identities"], row["quality"], row["bit_accuracy"]) == pytest.approx((2, 3, 0.8))
     assert row["quality_ci95"] == pytest.approx(12.706, abs=1e-3)  # Student's t at one degree of freedom, times 1.
     assert trade_off_sections(table, [np.nan] * 4) == trade_off_sections(table[["identity"]], [1] * 4) == []
+
+
+@pytest.mark.parametrize("wrong", ["a.png", np.zeros((128, 128), np.uint8), np.zeros((128, 128, 3))])
+def test_only_rgb_pixels_are_read(wrong):
+    with pytest.raises(InputError, match="pixels"):
+        read_watermark(wrong)
