@@ -70,6 +70,15 @@ def split_identities(
     return Split(sorted(train), sorted(test), sorted(set(names) - train - test))
 
 
+def split_manifest(manifest: Manifest, rated: ArrayLike, *, seed: int = 0, test_share: float = 0.2) -> Split:
+    """As ``split_identities``, heeding the manifest's ``split`` column, and refusing a file that both sides use."""
+    table = manifest.table
+    declared = table["split"].set_axis(pd.Index(manifest.rows, name="row")) if "split" in table else None
+    split = split_identities(table["identity"], rated, declared=declared, seed=seed, test_share=test_share)
+    _refuse_shared_files(manifest, split.test)
+    return split
+
+
 def grouped_folds(identities: ArrayLike, *, folds: int = 5, seed: int = 0) -> NDArray[np.intp]:
     """Each row's fold, from 0. There are fewer folds where there are fewer identities."""
     names = pd.Series(_as_text(identities))
@@ -115,7 +124,7 @@ def _declared_sides(names: NDArray[np.object_], declared: ArrayLike) -> dict[str
     return sides
 
 
-def refuse_shared_files(manifest: Manifest, test: Collection[str]) -> None:
+def _refuse_shared_files(manifest: Manifest, test: Collection[str]) -> None:
     """No image or reference may serve both a test identity and another."""
     tested = manifest.table["identity"].isin(test)
     sides: dict[object, int] = {}

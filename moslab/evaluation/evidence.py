@@ -42,9 +42,12 @@ class Evidence:
         """``agreement``'s figures, with ``identities`` and the 95% ``intervals``. The default is the subject's."""
         return self._figures[name or self.subject]
 
-    def best_metric(self) -> str | None:
-        defined = [name for name in self.metrics if not np.isnan(self.figures(name)["srcc"])]
-        return max(defined, key=lambda name: self.figures(name)["srcc"], default=None)
+    def compare_with_best_metric(self, *, claim: str) -> None:
+        """As ``compare``, if any metric has an SRCC."""
+        if defined := [name for name in self.metrics if not np.isnan(self.figures(name)["srcc"])]:
+            best = max(defined, key=lambda name: self.figures(name)["srcc"])
+            against = f"{best}, the best of {', '.join(defined)}" if len(defined) > 1 else best
+            self.compare(best, claim=claim, against=against)
 
     def compare(self, rival: str, *, claim: str, against: str | None = None) -> dict[str, Any]:
         """Judge by SRCC whether ``claim`` (such as "Fusion") helped; ``against`` is how to speak of the rival.
@@ -84,6 +87,7 @@ def weigh_evidence(
     truth: ArrayLike,
     predictions: Mapping[str, ArrayLike],
     *,
+    ci95: ArrayLike | None = None,
     metrics: pd.DataFrame | None = None,
     fitted_on: tuple[pd.DataFrame, ArrayLike] | None = None,
     by: Sequence[str] = (),
@@ -94,11 +98,13 @@ def weigh_evidence(
     ``table`` has ``identity`` and those of the ``by`` columns that exist, for the errors by level. A metric's direction
     and logistic come from ``fitted_on``, a pair of metrics and scores; without it they are fitted to these same rows,
     which favours the metric. Rows without a score, or without the first prediction, are left out.
+    ``ci95``, the half-widths of the scores, adds the outlier ratio and RMSE* to the figures.
     """
     y = np.asarray(truth, dtype=float)
     scored = {name: np.asarray(values, dtype=float) for name, values in predictions.items()}
     kept = ~np.isnan(y) & ~np.isnan(next(iter(scored.values())))
     table, y = table[kept], y[kept]
+    ci95 = None if ci95 is None else np.asarray(ci95, dtype=float)[kept]
     scored = {name: values[kept] for name, values in scored.items()}
     metrics = pd.DataFrame() if metrics is None else metrics[kept].dropna(axis="columns", how="all")
     ranked_by = {}
@@ -114,7 +120,7 @@ def weigh_evidence(
     figures: dict[str, dict[str, Any]] = {}
     for name, values in scored.items():
         ranks = agreement(ranked_by.get(name, values), y)
-        figures[name] = agreement(values, y) | {"srcc": ranks["srcc"], "krcc": ranks["krcc"]}
+        figures[name] = agreement(values, y, ci95=ci95) | {"srcc": ranks["srcc"], "krcc": ranks["krcc"]}
         figures[name]["identities"] = resampled.identities
         figures[name]["intervals"] = {
             statistic: list(resampled.interval(name, statistic)[1:]) for statistic in ("srcc", "plcc", "rmse", "mae")

@@ -31,9 +31,7 @@ def agreement(predicted: ArrayLike, truth: ArrayLike, *, ci95: ArrayLike | None 
     return figures
 
 
-def metric_agreement(
-    values: ArrayLike, truth: ArrayLike, *, sign: int | None = None, ci95: ArrayLike | None = None
-) -> dict[str, float]:
+def metric_agreement(values: ArrayLike, truth: ArrayLike, *, sign: int | None = None) -> dict[str, float]:
     """Judge a raw metric: ranks as they are, the rest after a logistic that is fitted to these same rows.
 
     ``sign`` is 1 where the metric should rise with ``truth`` and -1 where it should fall, so that a correlation is
@@ -41,7 +39,7 @@ def metric_agreement(
     """
     x, y = paired(values, truth)
     curve = fit_logistic(x, y)
-    figures = agreement(curve(x), y, ci95=ci95)
+    figures = agreement(curve(x), y)
     usable = ~np.isnan(x) & ~np.isnan(y)
     x, y = x[usable], y[usable]
     raw = {**_rank_correlations(x, y), "plcc_raw": pearson(np.clip(x, curve.low, curve.high), y)}

@@ -59,13 +59,14 @@ def run_fusion(
     *,
     label: str,
     higher_is_better: bool,
+    ci95: Floats | None = None,
     by: Sequence[str] = (),
     recipe: str = "search",
     regressor: str | None = None,
     seed: int = 0,
     progress: Progress = silent,
 ) -> FusionRun:
-    """``table`` (``identity`` and the ``by`` columns), ``values`` and ``scores`` (NaN if unrated) go row by row."""
+    """``table`` (``identity`` and the ``by`` columns), ``values``, ``scores`` (NaN if unrated) and ``ci95`` align."""
     check_choices(recipe, regressor, seed)
     table, identities = table.reset_index(drop=True), table["identity"].astype(str)
     everything = Sample(values.reset_index(drop=True), scores, identities.to_numpy(dtype=object))
@@ -77,10 +78,11 @@ def run_fusion(
         learnt = learn(training, recipe=recipe, regressor=regressor, seed=seed, progress=progress)
         training = learnt.sample
         predictions = {_SUBJECT: learnt.held_out, _SINGLE: learnt.held_out_single}
-        cv = weigh_evidence(table.loc[training.values.index], training.scores, predictions, by=by, seed=seed)
+        rows = training.values.index
+        cv = weigh_evidence(table.loc[rows], training.scores, predictions, ci95=_at(ci95, rows), by=by, seed=seed)
         cv.compare(_SINGLE, claim="Fusion", against="the best single metric")
         predicted = learnt.fusion.predict(testing.values)
-        test = _weigh_on_test(learnt, testing, predicted, table, by, seed)
+        test = _weigh_on_test(learnt, testing, predicted, table, ci95, by, seed)
 
     description = {
         **learnt.fusion.description,
@@ -101,8 +103,18 @@ def run_fusion(
     return FusionRun(replace(learnt.fusion, description=plain(description)), learnt, cv, test, notes)
 
 
+def _at(values: Floats | None, rows: pd.Index) -> Floats | None:
+    return None if values is None else values[rows]
+
+
 def _weigh_on_test(
-    learnt: Learnt, testing: Sample, predicted: pd.DataFrame, table: pd.DataFrame, by: Sequence[str], seed: int
+    learnt: Learnt,
+    testing: Sample,
+    predicted: pd.DataFrame,
+    table: pd.DataFrame,
+    ci95: Floats | None,
+    by: Sequence[str],
+    seed: int,
 ) -> Evidence | None:
     if predicted.pseudo_mos.isna().all():
         return None
@@ -110,6 +122,7 @@ def _weigh_on_test(
         table.loc[testing.values.index],
         testing.scores,
         {_SUBJECT: predicted.pseudo_mos},
+        ci95=_at(ci95, testing.values.index),
         metrics=testing.values[list(learnt.sample.values)],
         fitted_on=(learnt.sample.values, learnt.sample.scores),
         by=by,

@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from moslab.io.atomic import atomic_folder
 from moslab.io.columns import find_column, is_number, listed, name_key
 from moslab.io.documents import plain, write_json
 from moslab.io.images import IMAGE_SUFFIXES
+from moslab.io.outputs import refuse_to_replace
 from moslab.io.tables import write_csv
 from moslab.progress import Progress, silent
 from moslab.provenance import package_versions
@@ -29,19 +30,6 @@ SUMMARY_HEADER = {"format": "moslab summary", "format_version": 1}
 _RESULTS = ("fusion", "pseudo_mos.csv", "report.html", "summary.json")
 _TARGETS, _GROUPS = ("mos", "dmos"), ("identity", "reference")
 _NOT_FACTORS = {"filename", "split", "std", "sd", "var", "ci", "ci95", "n", *_TARGETS, *_GROUPS}
-
-
-def refuse_to_replace(out: Path, results: Iterable[str], inputs: Iterable[Path | None]) -> None:
-    """``metrics.csv`` and ``model`` are likely names for a user's own files, too."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. --out takes a folder.")
-    replaced = [(out / name).resolve() for name in results if (out / name).exists()]
-    for source in filter(None, inputs if replaced else ()):
-        if any(map(source.resolve().is_relative_to, replaced)):
-            raise InputError(f"The results would replace {source}. Choose another folder with --out.")
-    for folder in replaced:
-        if folder.is_dir() and any(folder.iterdir()) and not (folder / f"{folder.name}.json").is_file():
-            raise InputError(f"The results would replace {folder}, which is not moslab's. Choose another --out.")
 
 
 def fuse(

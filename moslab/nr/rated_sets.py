@@ -29,7 +29,7 @@ from moslab.provenance import package_versions
 from moslab.report.evidence import evidence_section
 from moslab.report.nr import training_section
 from moslab.report.page import Section, write_report
-from moslab.splits import refuse_shared_files, split_identities
+from moslab.splits import split_manifest
 
 _LEAST_IMAGES = 3
 _HEADER = {"format": "moslab no-reference summary", "format_version": 1}
@@ -56,9 +56,7 @@ def train_on_manifest(
     declared = table["split"].str.strip().str.lower().str.startswith("test") if "split" in table else rated & False
     test: list[str] = []
     if test_share != 0 or declared.any():
-        share = test_share or 0.2
-        test = split_identities(table["identity"], rated, declared=table.get("split"), seed=seed, test_share=share).test
-    refuse_shared_files(manifest, test)
+        test = split_manifest(manifest, rated, seed=seed, test_share=test_share or 0.2).test
     is_test = table["identity"].isin(test).to_numpy()
     labelled = pd.DataFrame({"path": manifest.files, "score": scores, "identity": table["identity"]})
     notes = [] if rated.all() else [f"{(~rated).sum():,} images have no score and are left out."]
@@ -206,8 +204,7 @@ def _judge(
         metrics, remarks = measure_baselines([manifest.files[row] for row in rows], progress=progress)
     by = ["distortion_name", *manifest.attributes]
     evidence = weigh_evidence(table, truth, {"network": scores}, metrics=metrics, by=by, seed=seed)
-    if rival := evidence.best_metric():
-        evidence.compare(rival, claim="The network", against=f"{rival}, the best baseline")
+    evidence.compare_with_best_metric(claim="The network")
     fitted = metric_agreement(raw, truth, sign=sign)
     summary = {
         "nr": {"test": evidence.figures() | {f"{name}_logistic": fitted[name] for name in ("plcc", "rmse")}},
@@ -228,7 +225,7 @@ def _finish(summary: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     notes = notes + summary.get("notes", [])
     for message in notes:
         warnings.warn(message, MoslabWarning, stacklevel=3)
-    return plain(_HEADER | summary | {"notes": notes, "packages": package_versions()})
+    return plain(_HEADER | summary | {"notes": notes, "versions": package_versions()})
 
 
 def _write(

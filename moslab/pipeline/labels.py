@@ -12,7 +12,7 @@ from moslab.io.columns import listed
 from moslab.io.manifest import Manifest
 from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress
-from moslab.splits import Split, refuse_shared_files, split_identities
+from moslab.splits import Split, split_manifest
 from moslab.subjective import Analysis, AnalysisOptions, analyze
 from moslab.subjective.study import Study, prepare
 
@@ -30,6 +30,7 @@ class Labels:
     higher_is_better: bool
     analysis: Analysis | None = None
     notes: list[str] = field(default_factory=list)
+    ci95: Floats | None = None  # Each score's half-width, which only votes give.
 
 
 def from_manifest(manifest: Manifest, options: PipelineOptions) -> Labels:
@@ -37,7 +38,8 @@ def from_manifest(manifest: Manifest, options: PipelineOptions) -> Labels:
     if target is None or manifest.table[target].isna().all():
         raise InputError("No image has a human score. Fill in a mos or dmos column, or give votes (--ratings).")
     scores = manifest.table[target].to_numpy(dtype=float)
-    return Labels(scores, _split(manifest, ~np.isnan(scores), options), target, target.upper(), target == "mos")
+    split = split_manifest(manifest, ~np.isnan(scores), seed=options.seed, test_share=options.test_share)
+    return Labels(scores, split, target, target.upper(), target == "mos")
 
 
 def from_votes(
@@ -53,7 +55,7 @@ def from_votes(
             f"No stimulus of the votes ({listed(voted, 3)}) is a filename of the manifest "
             f"({listed(table['filename'], 3)}). Name the stimuli as the manifest does."
         )
-    split = _split(manifest, rated, options)
+    split = split_manifest(manifest, rated, seed=options.seed, test_share=options.test_share)
     # What is not in the manifest might show a test identity, so it is kept from every fit as well.
     test = set(split.test)
     held_out = [name for name in voted if name not in matches or known.at[matches[name], "identity"] in test]
@@ -72,8 +74,9 @@ def from_votes(
         )
 
     found = analysis.scores[analysis.scores["stimulus"].isin(list(matches))]
-    by_name = dict(zip(found["stimulus"].map(matches), found[analysis.label_column], strict=True))
-    scores = table["filename"].map(by_name).to_numpy(dtype=float)
+    found = found.set_axis(found["stimulus"].map(matches)).reindex(table["filename"])
+    scores = found[analysis.label_column].to_numpy(dtype=float)
+    ci95 = found["debiased_ci95" if analysis.label_column == "debiased" else "ci95"].to_numpy(dtype=float)
     scored = set(table["identity"][~np.isnan(scores)])
     if not scored & test or len(scored - test) < 2:
         raise InputError(
@@ -88,17 +91,7 @@ def from_votes(
     if manifest.target and table[manifest.target].notna().any():
         notes.append(f"The scores come from the votes. The manifest's {manifest.target} column was not used.")
     measure = "debiased " * (analysis.label_column == "debiased") + analysis.measure
-    return Labels(scores, split, analysis.label_column, measure, analysis.higher_is_better, analysis, notes)
-
-
-def _split(manifest: Manifest, rated: np.ndarray, options: PipelineOptions) -> Split:
-    table = manifest.table
-    declared = table["split"].set_axis(pd.Index(manifest.rows, name="row")) if "split" in table else None
-    split = split_identities(
-        table["identity"], rated, declared=declared, seed=options.seed, test_share=options.test_share
-    )
-    refuse_shared_files(manifest, split.test)
-    return split
+    return Labels(scores, split, analysis.label_column, measure, analysis.higher_is_better, analysis, notes, ci95)
 
 
 def _stimuli_with_votes(study: Study) -> list[str]:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +22,8 @@ from moslab.progress import Progress
 
 _WADIQAM = "wadiqam"
 _SETS = ("default", "all")
+_SPOT_CHECKS = 3
+_TOLERANCE = 0.01  # Of a metric's standard deviation, which forgives a table's rounding.
 
 
 class MetricTable:
@@ -51,6 +54,7 @@ class MetricTable:
             raise InputError("The table of metrics has no full-reference metric. Measure some, or name others to fuse.")
         self.values = known.reindex(columns=list(dict.fromkeys(chosen))).astype(float)
         self.values.loc[~self.has_reference] = np.nan
+        self._given = self.values.copy()
 
     def fill(self, rows: np.ndarray, names: Sequence[str], stage: str, progress: Progress) -> None:
         """Measure what is still empty among these rows and metrics."""
@@ -75,6 +79,33 @@ class MetricTable:
             self.notes += [f"{name} cannot run: {cause}" for name, cause in measured.unavailable.items()]
             unusable = [name for name in measured.unavailable if self.values[name].isna().all()]
             self.values = self.values.drop(columns=unusable)
+
+    def measured_as_here(self, names: Sequence[str]) -> list[str]:
+        """Those whose values are this moslab's. Another tool may have filled the table, so some are measured again."""
+        given = self._given[list(names)].dropna(axis="columns", how="all")
+        differing, unchecked = [], []
+        for name, column in given.items():
+            rows = column.dropna().sample(min(_SPOT_CHECKS, column.count()), random_state=0).index
+            again = self._measured_again(name, rows)
+            both = ~np.isnan(again)
+            tolerance = _TOLERANCE * np.nan_to_num(column[np.isfinite(column)].std())
+            if not both.any():
+                unchecked.append(name)
+            elif not np.allclose(column[rows][both], again[both], atol=tolerance):
+                differing.append(name)
+        if differing:
+            self.notes.append(
+                f"The table's {listed(differing)} is not what moslab measures. A pseudo-MOS holds only for values from "
+                "the table's own tool, and not for any that moslab fills in."
+            )
+        return [name for name in names if name not in (*differing, *unchecked)]
+
+    def _measured_again(self, name: str, rows: pd.Index) -> np.ndarray:
+        references = [self._manifest.references[row] for row in rows]
+        files = [self._manifest.files[row] for row in rows]
+        with suppress(UnavailableError), warnings.catch_warnings(action="ignore", category=MoslabWarning):
+            return measure_files(references, files, [name]).values.reindex(columns=[name])[name].to_numpy()
+        return np.full(len(rows), np.nan)
 
     def learn_wadiqam(self, labels: Labels, options: PipelineOptions, progress: Progress) -> None:
         """Each value comes from a network that learnt nothing of that image's identity, nor of any test identity."""

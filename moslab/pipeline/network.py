@@ -106,10 +106,15 @@ def run_network(
 
     baselines, absent = measure_baselines(files, progress=progress)
     evidence = weigh_evidence(
-        manifest.table.iloc[tested], labels.scores[tested], predictions, metrics=baselines, by=by, seed=options.seed
+        manifest.table.iloc[tested],
+        labels.scores[tested],
+        predictions,
+        ci95=None if labels.ci95 is None else labels.ci95[tested],
+        metrics=baselines,
+        by=by,
+        seed=options.seed,
     )
-    if best := evidence.best_metric():
-        evidence.compare(best, claim="Training a network", against=f"{best}, the best of {', '.join(evidence.metrics)}")
+    evidence.compare_with_best_metric(claim="Training a network")
     if _WITHOUT in predictions:
         evidence.compare(_WITHOUT, claim="Adding pseudo-labels", against="the same network without pseudo-labels")
     description = record_test(folder, evidence.figures(), labels.split.test)

@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from moslab.distortions.rungs import ACCURACY_COLUMNS
 from moslab.errors import InputError, MoslabWarning
 from moslab.fusion.features import metric_columns
 from moslab.fusion.learning import NothingToFuse
 from moslab.fusion.pairs import metric_fingerprints
 from moslab.fusion.pseudo_mos import pseudo_mos_summary, pseudo_mos_table
 from moslab.fusion.run import FusionRun, run_fusion
-from moslab.fusion.tables import SUMMARY_HEADER, refuse_to_replace
+from moslab.fusion.tables import SUMMARY_HEADER
 from moslab.io.atomic import atomic_folder
 from moslab.io.columns import listed
 from moslab.io.documents import plain, write_json
 from moslab.io.manifest import Manifest, read_manifest
+from moslab.io.outputs import refuse_to_replace
 from moslab.io.tables import write_csv
 from moslab.pipeline.labels import Labels, from_manifest, from_votes
 from moslab.pipeline.measuring import MetricTable
@@ -70,7 +72,7 @@ def run_pipeline(
         check_network(options, weights, device)
     metrics = MetricTable(manifest, options.metrics, metrics_table)
     by = ["distortion_name", "distortion_level", *manifest.attributes]
-    by = [column for column in by if column not in metric_columns(by) and not column.startswith("bit_accuracy")]
+    by = [column for column in by if column not in (*metric_columns(by), *ACCURACY_COLUMNS)]
 
     with atomic_folder(out) as draft:
         notes = list(labels.notes)
@@ -150,13 +152,15 @@ def _fuse(
         labels.split,
         label=labels.measure,
         higher_is_better=labels.higher_is_better,
+        ci95=labels.ci95,
         by=by,
         recipe=options.recipe,
         regressor=options.regressor,
         seed=options.seed,
         progress=progress,
     )
-    description = run.fusion.description | {"metric_fingerprints": metric_fingerprints(run.fusion.metrics)}
+    own = metrics.measured_as_here(run.fusion.metrics)
+    description = run.fusion.description | {"metric_fingerprints": metric_fingerprints(own)}
     run = replace(run, fusion=replace(run.fusion, description=description))
     metrics.fill(~rated, run.fusion.metrics, "Measuring unrated images", progress)
     return run, pseudo_mos_table(manifest.table, run.fusion.predict(metrics.values), labels.scores, labels.split)

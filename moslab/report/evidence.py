@@ -55,6 +55,10 @@ def _without_empty_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.loc[:, (frame != "").any()]
 
 
+def _has_score_intervals(evidence: Evidence) -> bool:
+    return not math.isnan(evidence.figures().get("outlier_ratio", math.nan))
+
+
 def _figures(evidence: Evidence) -> pd.DataFrame:
     rows = []
     for name in _in_order(evidence):
@@ -65,6 +69,8 @@ def _figures(evidence: Evidence) -> pd.DataFrame:
             row[statistic.upper()] = figures[statistic] if statistic == "rmse" else round(figures[statistic], 3)
             low, high = figures["intervals"][statistic]
             row[f"{statistic.upper()} interval"] = _span(low, high, form)
+        if _has_score_intervals(evidence):
+            row |= {"outlier ratio": round(figures["outlier_ratio"], 3), "RMSE*": figures["rmse_star"]}
         row[f"SRCC behind {evidence.subject}"] = "" if name == evidence.subject else _span(lead.low, lead.high, "+.3f")
         rows.append(row)
     return _without_empty_columns(pd.DataFrame(rows).rename(columns={"": "predictor"}))
@@ -72,6 +78,8 @@ def _figures(evidence: Evidence) -> pd.DataFrame:
 
 def _caption(evidence: Evidence) -> str:
     caption = "Agreement with the human scores."
+    if _has_score_intervals(evidence):
+        caption += " An outlier misses the score's own 95% interval, and RMSE* counts only the error beyond it."
     if not evidence.metrics:
         return caption
     source = "these same images, which favours it" if evidence.curves_fitted_here else "the training identities"

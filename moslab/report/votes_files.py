@@ -1,10 +1,8 @@
 """An analysis of votes as a folder: tables, plots and the report."""
 
 import json
-from collections.abc import Iterable
 from pathlib import Path
 
-from moslab.errors import InputError
 from moslab.io.atomic import atomic_folder
 from moslab.io.tables import write_csv
 from moslab.report.page import Plot, write_report
@@ -14,16 +12,7 @@ from moslab.subjective import Analysis
 _TABLES = ("scores", "observers", "levels", "comparisons", "anova", "effects")
 _PLOTS = "vote_plots"
 _RECORD = "analysis.json"
-
-
-def refuse_to_overwrite(out: Path, inputs: Iterable[Path | None]) -> None:
-    """``observers.csv`` and ``scores.csv`` are likely names for an input, too."""
-    if out.exists() and not out.is_dir():
-        raise InputError(f"{out} is a file. --out takes a folder.")
-    written = [out / name for name in (*(f"{table}.csv" for table in _TABLES), _RECORD)]
-    for source in inputs:
-        if source is not None and source.exists() and any(one.exists() and one.samefile(source) for one in written):
-            raise InputError(f"The results would replace {source}. Choose another folder with --out.")
+RESULTS = (*(f"{table}.csv" for table in _TABLES), _RECORD)
 
 
 def write_analysis(analysis: Analysis, out: Path, *, title: str) -> None:

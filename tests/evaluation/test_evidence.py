@@ -27,8 +27,19 @@ def scene(identities=10):
 def test_the_report_says_plainly_whether_it_helped(identities, own_error, verdict, words):
     table, truth, noisy = scene(identities)
     evidence = weigh_evidence(table, truth, {"ours": noisy(own_error)}, metrics=pd.DataFrame({"mse": -noisy(10)}))
-    assert evidence.compare(evidence.best_metric(), claim="Fusion")["verdict"] == verdict
+    assert evidence.compare("mse", claim="Fusion")["verdict"] == verdict
     assert words in render_report("", [evidence_section(evidence, "Evidence")])
+
+
+@pytest.mark.parametrize(
+    ("names", "words"), [(["piqe"], "for piqe ("), (["niqe", "piqe"], "piqe, the best of niqe, piqe")]
+)
+def test_a_metric_is_called_the_best_only_among_others(names, words):
+    table, truth, noisy = scene()
+    metrics = pd.DataFrame({"niqe": noisy(40), "piqe": noisy(10)})[names]
+    evidence = weigh_evidence(table, truth, {"ours": noisy(3)}, metrics=metrics)
+    evidence.compare_with_best_metric(claim="Ours")
+    assert words in evidence.verdicts[0]
 
 
 def test_a_rival_gains_nothing_by_having_no_value_on_the_hard_images():

@@ -58,6 +58,12 @@ def test_it_learns_and_the_saved_model_measures_what_training_reported(pairs, cl
             measure(photo(), photo(), "wadiqam", options=options)
 
 
+def test_a_reference_on_both_sides_of_the_split_is_refused(pairs, cli, tmp_path):
+    pairs.assign(identity=range(len(pairs))).to_csv(tmp_path / "m.csv", index=False)
+    refused = cli("train-wadiqam", tmp_path / "m.csv", "--steps", 1, "--out", tmp_path / "model")
+    assert (refused.code, "both training and test" in refused.err) == (2, True)
+
+
 def test_no_identitys_scores_reach_its_own_values(pairs):
     def values(scores):
         return out_of_fold_scores(pairs["reference"], pairs["filename"], scores, pairs["identity"], folds=2, steps=1)

@@ -13,6 +13,7 @@ from iqa_site.cli import main
 from moslab import InputError
 from moslab.fusion import load_fusion
 from moslab.io.manifest import read_manifest
+from moslab.metrics import measure_files
 from moslab.nr import load_model
 from moslab.pipeline import PipelineOptions, run_pipeline
 from moslab.splits import split_identities
@@ -88,6 +89,18 @@ def test_votes_become_a_fusion_pseudo_mos_and_a_model(finished, table):
     assert description["figures"]["test"] == summary["nr"]["test"]
 
 
+def test_errors_are_also_judged_against_the_scores_own_intervals(finished):
+    out, summary = finished
+    tested = pd.read_csv(out / "pseudo_mos.csv").query("split == 'test'").set_index("filename")
+    ci95 = pd.read_csv(out / "scores.csv").set_index("stimulus").debiased_ci95[tested.index]
+    beyond = ((tested.pseudo_mos - tested.human_score).abs() - ci95).clip(lower=0)
+    assert summary["fusion"]["test"]["outlier_ratio"] == pytest.approx((beyond > 0).mean())
+    assert summary["fusion"]["test"]["rmse_star"] == pytest.approx((beyond**2).mean() ** 0.5)
+    for figures in (summary["fusion"]["cv"], summary["nr"]["test"]):
+        assert figures["rmse_star"] < figures["rmse"]
+    assert "RMSE*" in (out / "report.html").read_text()
+
+
 def test_nothing_but_the_report_names_an_observer(finished):
     files = [path for path in finished[0].rglob("*") if path.suffix in (".csv", ".json", ".html")]
     assert [path.name for path in files if "observer-3" in path.read_text()] == ["report.html"]
@@ -145,6 +158,16 @@ def test_only_needed_metrics_are_measured_and_a_broken_image_stops_nothing(folde
     assert [(error["row"], error["filename"]) for error in summary["errors"]] == [(72, "cut.png")]
     assert "nr" not in summary
     assert not (tmp_path / "model").exists()
+
+
+@pytest.mark.parametrize("offset", [0, 1.5])
+def test_a_table_of_metrics_counts_as_moslabs_only_if_its_values_are(folder, table, tmp_path, offset):
+    manifest = read_manifest(save(table.assign(mos=table.quality), folder, "measured.csv"))
+    psnr = measure_files(manifest.references, manifest.files, "psnr").values.psnr
+    given = pd.DataFrame({"filename": table.filename, "psnr": psnr.round(2) + offset})
+    summary = run_pipeline(manifest, tmp_path, options=replace(FUSION_ONLY, metrics=None), metrics_table=given)
+    assert list(load_fusion(tmp_path).description["metric_fingerprints"]) == ([] if offset else ["psnr"])
+    assert any("psnr is not what moslab measures" in note for note in summary["notes"]) == bool(offset)
 
 
 def test_three_identities_with_one_vote_an_image_are_enough_for_both_networks(folder, table, tmp_path):

@@ -29,9 +29,10 @@ def analyze_votes(
     from moslab.subjective import analyze
 
     if out is not None:
-        from moslab.report.votes_files import refuse_to_overwrite
+        from moslab.io.outputs import refuse_to_replace
+        from moslab.report.votes_files import RESULTS
 
-        refuse_to_overwrite(out, [votes, reading["observers"], reading["stimuli"]])
+        refuse_to_replace(out, RESULTS, [votes, reading["observers"], reading["stimuli"]])
     table = read_votes(votes, **reading)
     note(f"{votes}: {table.attrs['reading']}.")
     with progress_bar() as progress:

@@ -61,8 +61,8 @@ def pipeline(
 ) -> None:
     """Run the whole analysis: scores, metrics, fusion, pseudo-MOS and a no-reference model."""
     from moslab.fusion.features import read_metrics_table
-    from moslab.fusion.tables import refuse_to_replace
     from moslab.io.manifest import read_manifest
+    from moslab.io.outputs import refuse_to_replace
     from moslab.io.votes import read_votes
     from moslab.pipeline import PipelineOptions
     from moslab.pipeline.run import RESULTS, run_pipeline
@@ -90,8 +90,6 @@ def pipeline(
             raise InputError(
                 f"--{name} is for the votes of --ratings. In a manifest, leave an unrated image's cell empty."
             )
-    if metrics_table:
-        note(f"{metrics_table} is taken to come from this moslab's `measure`: what it lacks is measured that way.")
     refuse_to_replace(out, RESULTS, [manifest, ratings, metrics_table, reading["observers"], reading["stimuli"]])
     images = read_manifest(manifest, **({} if ratings else {name: reading[name] for name in _OF_ANY_TABLE}))
     votes = read_votes(ratings, **reading) if ratings else None

@@ -27,13 +27,13 @@ def train_wadiqam(
     from moslab.io.documents import plain
     from moslab.io.manifest import read_manifest
     from moslab.metrics.wadiqam import train_wadiqam as train
-    from moslab.splits import split_identities
+    from moslab.splits import split_manifest
 
     listed = read_manifest(manifest, **reading)
     if listed.target is None:
         raise InputError(f"{manifest} has no mos or dmos column to learn from.")
     table, scores = listed.table, listed.table[listed.target]
-    split = split_identities(table["identity"], scores.notna(), declared=table.get("split"), seed=seed)
+    split = split_manifest(listed, scores.notna(), seed=seed)
     with progress_bar() as progress:
         description = train(
             listed.references,
