@@ -40,6 +40,8 @@ class MembersViewSet(viewsets.ReadOnlyModelViewSet):
     members_lookup = "members"
     # The permission that an action needs, where it is not "view" for reading or "add" for writing.
     needs: dict[str, str] = {}
+    # What the actions "table" and "export" offer.
+    table_names: tuple[str, ...] = ()
 
     def get_queryset(self) -> QuerySet:
         if getattr(self, "swagger_fake_view", False):

@@ -48,8 +48,6 @@ class MetricRunFilters(FilterSet):
 
 
 class Runs(MembersViewSet):
-    table_names: tuple[str, ...] = ()
-
     def own_rows(self) -> QuerySet:
         model: Any = self.queryset.model  # type: ignore[union-attr]
         runs = model.visible_to(self.request.user).defer("tables")
@@ -63,11 +61,13 @@ class Runs(MembersViewSet):
             raise PermissionDenied(_ABOUT_OBSERVERS)
         return tables.Table.of_run(self.get_object(), table)
 
+    @tables.describe_page()
     def table(self, request: Request, pk: int, table: str) -> Response:
         """A page of one of the run's tables."""
         asked = tables.query(request, tables.FilterQuery, tables.PageQuery)
         return tables.page_of(self._table(table), request, asked)
 
+    @tables.describe_file()
     def export(self, request: Request, pk: int, table: str, extension: str) -> StreamingHttpResponse:
         """The whole table as a file, with the run's id in every row."""
         asked = tables.query(request, tables.FilterQuery)
@@ -105,40 +105,19 @@ class Runs(MembersViewSet):
         return FileResponse(file, as_attachment=True, filename=name, content_type="application/zip")
 
 
-def with_tables(operation: str, *names: str) -> Any:
-    def decorate(view: type[Runs]) -> Any:
-        view.table_names = names
-        described = {"table": tables.describe_page(operation, names), "export": tables.describe_file(operation, names)}
-        for action, describe in described.items():
-            setattr(view, action, describe(_own_copy(getattr(Runs, action))))
-        return view
-
-    return decorate
-
-
-def _own_copy(action: Any) -> Any:
-    """A schema is attached to the function, and each view needs its own."""
-
-    def copy(self: Runs, *args: Any, **kwargs: Any) -> Any:
-        return action(self, *args, **kwargs)
-
-    copy.__doc__ = action.__doc__
-    return copy
-
-
 class ScoreRunSerializer(RunSerializer):
     class Meta:
         model = ScoreRun
         fields = VOTES_RUN_FIELDS
 
 
-@with_tables("score_runs", "scores", "levels", "observers", "comparisons", "anova", "effects")
 class ScoreRuns(Runs):
     """Screened, debiased scores. In `scores`, `raw` is the plain mean and `score` is what screening left."""
 
     queryset = ScoreRun.objects.all()
     serializer_class = ScoreRunSerializer
     filterset_class = VotesRunFilters
+    table_names = ("scores", "levels", "observers", "comparisons", "anova", "effects")
     create = starts_job(ScoresForm, "Screen, score and debias a study's votes.")
 
 
@@ -148,13 +127,13 @@ class MetricRunSerializer(RunSerializer):
         fields = [*RUN_FIELDS, "dataset"]
 
 
-@with_tables("metric_runs", "metrics")
 class MetricRuns(Runs):
     """Tables of metrics. An infinite value is the text `inf`."""
 
     queryset = MetricRun.objects.all()
     serializer_class = MetricRunSerializer
     filterset_class = MetricRunFilters
+    table_names = ("metrics",)
     create = starts_job(MetricsForm, "Measure every image of a dataset.")
 
 
@@ -164,11 +143,11 @@ class FusionRunSerializer(RunSerializer):
         fields = VOTES_RUN_FIELDS
 
 
-@with_tables("fusion_runs", "pseudo-mos", "metrics")
 class FusionRuns(Runs):
     """Fusions of metrics, and the pseudo-MOS that they gave."""
 
     queryset = FusionRun.objects.all()
     serializer_class = FusionRunSerializer
     filterset_class = VotesRunFilters
+    table_names = ("pseudo-mos", "metrics")
     create = starts_job(FusionForm, "Fuse metrics against a study's votes, and give the other images a pseudo-MOS.")

@@ -1,8 +1,9 @@
-"""The OpenAPI schema, and the page to browse it."""
+"""What the OpenAPI schema says beyond what it can read from the views."""
 
 from typing import Any
 
 from drf_spectacular.openapi import AutoSchema
+from drf_spectacular.utils import OpenApiParameter
 
 _REFUSALS = {
     "400": "The request is wrong.",
@@ -16,6 +17,21 @@ _DETAIL = {"type": "object", "properties": {"detail": {"type": "string"}}, "requ
 
 
 class Schema(AutoSchema):
+    view: Any
+
+    def _serves_a_table(self) -> bool:
+        return self.view.action in ("table", "export")
+
+    def get_operation_id(self) -> str:
+        if self._serves_a_table():
+            return f"{self.get_tags()[0]}_{self.view.action}".replace("-", "_")
+        return super().get_operation_id()
+
+    def get_override_parameters(self) -> list[Any]:
+        if self._serves_a_table():
+            return [OpenApiParameter("table", str, OpenApiParameter.PATH, enum=list(self.view.table_names))]
+        return []
+
     def get_operation(self, *args: Any, **kwargs: Any) -> Any:
         operation = super().get_operation(*args, **kwargs)
         for status, meaning in _REFUSALS.items() if operation else ():

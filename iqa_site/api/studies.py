@@ -27,7 +27,6 @@ from ratings.monitor import plain_scores
 from ratings.votes import IDENTIFYING_PERMISSION, counted_votes, vote_rows
 from studies.models import Dataset, Method, Study
 
-TABLES = ("mos", "scores", "levels", "votes")
 _CODES = ("completion_code", "screened_out_code", "no_consent_code")
 
 
@@ -79,6 +78,7 @@ class Studies(mixins.CreateModelMixin, mixins.UpdateModelMixin, MembersViewSet):
     serializer_class = StudySerializer
     filterset_class = StudyFilters
     needs = {"partial_update": "change"}
+    table_names = ("mos", "scores", "levels", "votes")
 
     def perform_create(self, serializer: Any) -> None:
         serializer.save().members.add(self.request.user)
@@ -90,13 +90,13 @@ class Studies(mixins.CreateModelMixin, mixins.UpdateModelMixin, MembersViewSet):
         user: Any = self.request.user
         LogEntry.objects.log_actions(user.pk, studies, CHANGE, f"Changed through the API: {changed}.")
 
-    @tables.describe_page("studies", TABLES, VotesQuery)
+    @tables.describe_page(VotesQuery)
     def table(self, request: Request, pk: int, table: str) -> Response:
         """`mos` is the plain mean of the votes now. `scores` and `levels` come from the latest score run."""
         asked = tables.query(request, tables.FilterQuery, tables.PageQuery, VotesQuery)
         return tables.page_of(self._table(table, asked), request, asked)
 
-    @tables.describe_file("studies", TABLES, VotesQuery)
+    @tables.describe_file(VotesQuery)
     def export(self, request: Request, pk: int, table: str, extension: str) -> StreamingHttpResponse:
         """The whole table as a file."""
         asked = tables.query(request, tables.FilterQuery, VotesQuery)

@@ -123,17 +123,12 @@ def file_of(table: Table, extension: str, asked: dict[str, Any]) -> StreamingHtt
     return download(pieces, f"{table.name}.{extension}", MEDIA_TYPES[extension] + charset)
 
 
-def in_path(name: str, values: Any) -> OpenApiParameter:
-    return OpenApiParameter(name, str, OpenApiParameter.PATH, enum=list(values))
+def describe_page(*queries: Any) -> Any:
+    return extend_schema(parameters=[FilterQuery, PageQuery, *queries], responses=TablePageSerializer)
 
 
-def describe_page(operation: str, tables: Any, *queries: Any) -> Any:
-    parameters: list[Any] = [in_path("table", tables), FilterQuery, PageQuery, *queries]
-    return extend_schema(operation_id=f"{operation}_table", parameters=parameters, responses=TablePageSerializer)
-
-
-def describe_file(operation: str, tables: Any, *queries: Any) -> Any:
-    parameters: list[Any] = [in_path("table", tables), in_path("extension", MEDIA_TYPES), FilterQuery, *queries]
+def describe_file(*queries: Any) -> Any:
+    extension = OpenApiParameter("extension", str, OpenApiParameter.PATH, enum=list(MEDIA_TYPES))
     responses: dict[Any, Any] = {(200, media_type): OpenApiTypes.BINARY for media_type in MEDIA_TYPES.values()}
     responses[200, "application/json"] = {"type": "array", "items": {"type": "object"}}
-    return extend_schema(operation_id=f"{operation}_export", parameters=parameters, responses=responses)
+    return extend_schema(parameters=[extension, FilterQuery, *queries], responses=responses)

@@ -1,4 +1,3 @@
-from collections.abc import Sequence
 from typing import Any
 
 from django.http import HttpRequest, JsonResponse
@@ -13,9 +12,7 @@ from iqa_site.api.tables import MEDIA_TYPES
 _ID = "(?P<pk>[0-9]{1,18})"
 
 
-def _resource(
-    prefix: str, name: str, view: Any, tables: Sequence[str] = (), **extra: tuple[str, str]
-) -> list[URLPattern]:
+def _resource(prefix: str, name: str, view: Any, **extra: tuple[str, str]) -> list[URLPattern]:
     """``extra`` maps an action to its HTTP method and its path below the row."""
 
     def route(pattern: str, suffix: str, **actions: str) -> URLPattern:
@@ -26,8 +23,8 @@ def _resource(
         route("", "list", get="list", post="create"),
         route(f"{_ID}/", "detail", get="retrieve", patch="partial_update"),
     ]
-    if tables:
-        table = f"{_ID}/(?P<table>{'|'.join(tables)})"
+    if view.table_names:
+        table = f"{_ID}/(?P<table>{'|'.join(view.table_names)})"
         routes.append(route(f"{table}/", "table", get="table"))
         routes.append(route(rf"{table}\.(?P<extension>{'|'.join(MEDIA_TYPES)})", "export", get="export"))
     for action, (method, below) in extra.items():
@@ -48,10 +45,10 @@ urlpatterns = [
     path("schema/", SpectacularJSONAPIView.as_view(), name="schema"),
     *_resource("datasets", "dataset", datasets.Datasets),
     *_resource("images", "image", datasets.Images, file=("get", r"file\.png")),
-    *_resource("studies", "study", studies.Studies, studies.TABLES, sureal=("get", r"votes\.sureal\.json")),
-    *_resource("score-runs", "score-run", runs.ScoreRuns, runs.ScoreRuns.table_names, file=_FILE),
-    *_resource("metric-runs", "metric-run", runs.MetricRuns, runs.MetricRuns.table_names),
-    *_resource("fusion-runs", "fusion-run", runs.FusionRuns, runs.FusionRuns.table_names, file=_FILE, archive=_ARCHIVE),
+    *_resource("studies", "study", studies.Studies, sureal=("get", r"votes\.sureal\.json")),
+    *_resource("score-runs", "score-run", runs.ScoreRuns, file=_FILE),
+    *_resource("metric-runs", "metric-run", runs.MetricRuns),
+    *_resource("fusion-runs", "fusion-run", runs.FusionRuns, file=_FILE, archive=_ARCHIVE),
     *_resource("models", "model", predictions.Models, file=_FILE, archive=_ARCHIVE, current=("post", "current/")),
     *_resource("predictions", "prediction", predictions.Predictions, heat_map=("get", r"heat-map\.png")),
     *_resource("jobs", "job", jobs.Jobs, cancel=("post", "cancel/")),
