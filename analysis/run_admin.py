@@ -1,18 +1,15 @@
 """What the admin pages of every kind of stored run share."""
 
 import json
-from functools import partial
 from typing import Any
 
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect
 from django.utils.http import urlencode
 from django.utils.safestring import mark_safe
 
-from jobs.staff import MembersAdmin, OwnRowsFilter
+from jobs.staff import JobMadeAdmin, OwnRowsFilter
 
 ROWS_SHOWN = 100
 
@@ -31,12 +28,9 @@ def figure(summary: dict[str, Any], *path: str) -> str:
     return "–" if value is None else f"{value:.3f}"
 
 
-class RunAdmin(MembersAdmin):
+class RunAdmin(JobMadeAdmin):
     """Adding a run starts its job. A stored run is only looked at."""
 
-    start_form: Any
-    start_title: str
-    introduction: str
     api_name: str
     main_table: str | None = None
     template = "admin/analysis/run.html"
@@ -49,18 +43,6 @@ class RunAdmin(MembersAdmin):
 
     def lookup_allowed(self, lookup: str, value: str, request: HttpRequest) -> bool:
         return lookup in ("study__id__exact", "dataset__id__exact", "simulated__exact")
-
-    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        if not self.has_add_permission(request):
-            raise PermissionDenied
-        return self.form_page(
-            request,
-            self.start_title,
-            partial(self.start_form, user=request.user),
-            lambda form: redirect(form.start()),
-            submit="Start",
-            introduction=self.introduction,
-        )
 
     def page_context(self, run: Any) -> dict[str, Any]:
         table = run.tables.get(self.main_table, {"columns": [], "rows": []})

@@ -2,6 +2,8 @@
 
 import errno
 import logging
+import os
+import re
 import shutil
 import time
 import warnings
@@ -11,19 +13,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from django.conf import settings
 from django.core.exceptions import ObjectDoesNotExist
 from django.db import InterfaceError, OperationalError, connection, transaction
 
 from jobs import lifecycle
 from jobs.kinds import KINDS
 from jobs.models import Job
+from jobs.scratch import attempt_folder, work_folder
+from jobs.wording import for_the_site
 from moslab import InputError, MoslabWarning, UnavailableError
 
 logger = logging.getLogger(__name__)
 
 SECONDS_BETWEEN_UPDATES = 0.5
 MAX_WARNINGS = 50
+_MORE_WARNINGS = f"There were more warnings than these {MAX_WARNINGS}."
 
 
 class SupersededError(Exception):
@@ -32,11 +36,6 @@ class SupersededError(Exception):
 
 class RetryError(Exception):
     """The attempt's result is unusable, but another attempt may succeed."""
-
-
-def work_folder(job: Job) -> Path:
-    # With the time, since a restored or different database reuses ids.
-    return Path(settings.MOSLAB_HOME) / "work" / f"{job.pk}-{job.created_at:%Y%m%d%H%M%S%f}"
 
 
 class Attempt:
@@ -49,7 +48,7 @@ class Attempt:
     @cached_property
     def folder(self) -> Path:
         """Empty scratch space for this attempt alone."""
-        folder = work_folder(self.job) / f"attempt-{self.job.attempts}"
+        folder = attempt_folder(self.job)
         folder.mkdir(parents=True, exist_ok=True)
         return folder
 
@@ -78,11 +77,18 @@ class Attempt:
         earlier = [point for point in self.job.curves.get(curve, []) if point[0] < x]
         self.job.curves[curve] = [*earlier, [x, y]]
 
+    def readable(self, message: object) -> str:
+        """For the job's owner, who knows uploaded files by their own names and not by where they were laid out."""
+        laid_out = re.escape(f"{attempt_folder(self.job)}{os.sep}") + r"\w+" + re.escape(os.sep)
+        return for_the_site(re.sub(laid_out, "", str(message)))
+
     def warn(self, message: Warning | str, category: type[Warning] = MoslabWarning, *_where: object) -> None:
         if not issubclass(category, MoslabWarning):
             logger.warning("%s: %s", category.__name__, message)
-        elif str(message) not in self.job.warnings and len(self.job.warnings) < MAX_WARNINGS:
-            self.job.warnings.append(str(message))
+            return
+        text, kept = self.readable(message), self.job.warnings
+        if text not in kept and len(kept) <= MAX_WARNINGS:
+            kept.append(text if len(kept) < MAX_WARNINGS else _MORE_WARNINGS)
 
     @contextmanager
     def commit(self) -> Iterator[Job]:
@@ -109,7 +115,7 @@ def run_attempt(job: Job) -> None:
     except SupersededError:
         pass
     except (InputError, UnavailableError) as error:
-        lifecycle.fail(job, str(error))
+        lifecycle.fail(job, attempt.readable(error))
     except ObjectDoesNotExist:
         lifecycle.fail(job, "What this job works on has been deleted.")
     except RetryError as error:

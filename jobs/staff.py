@@ -1,6 +1,7 @@
 """What the admin pages of every app share."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -10,9 +11,11 @@ from django.core.exceptions import PermissionDenied
 from django.db import DEFAULT_DB_ALIAS
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, path
 
+from jobs.wording import for_the_site
 from moslab import InputError
 
 # A report has its own styles and pictures inside it, and runs nothing.
@@ -84,12 +87,12 @@ class MembersAdmin(admin.ModelAdmin):
             try:
                 return act(form)
             except InputError as error:
-                form.add_error(None, str(error))
+                form.add_error(None, for_the_site(str(error)))
         first = getattr(form, "first_fields", list(form.fields))
-        context |= {
-            "first": [form[name] for name in first],
-            "rest": [field for field in form if field.name not in first],
-        }
+        rest = [field for field in form if field.name not in first]
+        # An option that a link has set must not go unseen.
+        unfolded = form.errors or any(field.name in request.GET for field in rest)
+        context |= {"first": [form[name] for name in first], "rest": rest, "unfolded": unfolded}
         return self.page(request, "admin/form_page.html", title, form=form, **context)
 
     def get_deleted_objects(
@@ -101,6 +104,27 @@ class MembersAdmin(admin.ModelAdmin):
         counts = {str(model._meta.verbose_name_plural): len(rows) for model, rows in collector.model_objs.items()}
         protected = {f"{row._meta.verbose_name_plural} that depend on it" for row in collector.protected}
         return [str(row) for row in objs], counts, set(), sorted(protected)
+
+
+class JobMadeAdmin(MembersAdmin):
+    """For rows that a job makes. Adding one shows ``start_form``, whose ``start()`` returns the job."""
+
+    start_form: Any
+    start_title: str
+    start_button = "Start"
+    introduction = ""
+
+    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        if not self.has_add_permission(request):
+            raise PermissionDenied
+        return self.form_page(
+            request,
+            self.start_title,
+            partial(self.start_form, user=request.user),
+            lambda form: redirect(form.start()),
+            submit=self.start_button,
+            introduction=self.introduction,
+        )
 
 
 class ReadOnlyAdmin(MembersAdmin):

@@ -19,6 +19,13 @@ from moslab.io.atomic import atomic_file
 logger = logging.getLogger(__name__)
 
 
+class _Movable(File):
+    """A local storage renames a file that has this method, and does not copy it."""
+
+    def temporary_file_path(self) -> str | None:
+        return self.name
+
+
 class NewFiles:
     """Files saved under one fresh prefix, and deleted again if the ``with`` block fails.
 
@@ -43,6 +50,13 @@ class NewFiles:
         # Noted first, so that a file cut short by a full disk is deleted too.
         self.names.append(f"{self.prefix}/{name}")
         return default_storage.save(f"{self.prefix}/{name}", content if isinstance(content, File) else File(content))
+
+    def move(self, name: str, path: Path) -> str:
+        """Saves a scratch file, which is gone afterwards. On the same disk that takes neither time nor room."""
+        with path.open("rb") as stream:
+            stored = self.save(name, _Movable(stream, str(path)))
+        path.unlink(missing_ok=True)
+        return stored
 
     def save_all(self, folder: Path, paths: Iterable[Path]) -> dict[str, str]:
         """Maps each file's name within ``folder`` to its name in the storage."""

@@ -4,7 +4,6 @@ A process of its own returns a job's memory, can be stopped at once, and may sta
 """
 
 import logging
-import shutil
 import subprocess
 import sys
 
@@ -15,8 +14,8 @@ from django.db import connection
 from django.utils import timezone
 
 from jobs import lifecycle
-from jobs.attempt import work_folder
 from jobs.models import Job
+from jobs.scratch import clear_leftovers
 
 logger = logging.getLogger(__name__)
 
@@ -24,14 +23,15 @@ logger = logging.getLogger(__name__)
 @shared_task(name="jobs.run")
 def run(job_id: int) -> None:
     try:
+        # Before the claim, since nothing writes a heartbeat meanwhile.
+        clear_leftovers()
         if job := lifecycle.claim(job_id):
             code = _run_in_subprocess(job)
             connection.close()
             # This does nothing if the process finished or failed the job itself.
             cause = "was killed, perhaps for want of memory" if code < 0 else f"ended with status {code}"
             lifecycle.retry(job, f"Its process {cause}.")
-            if not Job.objects.filter(pk=job_id).unfinished().exists():
-                shutil.rmtree(work_folder(job), ignore_errors=True)
+            clear_leftovers()
     finally:
         connection.close()
 

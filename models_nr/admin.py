@@ -1,4 +1,3 @@
-from functools import partial
 from typing import Any
 
 from django.contrib import admin, messages
@@ -10,7 +9,7 @@ from django.urls import URLPattern
 
 from analysis.run_admin import VotesRunAdmin, figure
 from jobs.charts import chart
-from jobs.staff import MembersAdmin
+from jobs.staff import JobMadeAdmin
 from models_nr.forms import PredictionForm, TrainingForm
 from models_nr.models import ModelVersion, Prediction
 from moslab import InputError
@@ -82,7 +81,8 @@ class ModelVersionAdmin(VotesRunAdmin):
 
 
 @admin.register(Prediction)
-class PredictionAdmin(MembersAdmin):
+class PredictionAdmin(JobMadeAdmin):
+    start_form, start_title, start_button = PredictionForm, "Score an image", "Score"
     members_lookup = "created_by"
     list_display = ["filename", "rounded_score", "model", "created_at"]
     list_select_related = ["model__study"]
@@ -96,12 +96,6 @@ class PredictionAdmin(MembersAdmin):
     @admin.display(description="score", ordering="score")
     def rounded_score(self, prediction: Prediction) -> str:
         return f"{prediction.score:.2f}"
-
-    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        if not self.has_add_permission(request):
-            raise PermissionDenied
-        form = partial(PredictionForm, user=request.user)
-        return self.form_page(request, "Score an image", form, lambda form: redirect(form.start()), submit="Score")
 
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
         prediction = self.row(request, object_id)

@@ -14,7 +14,7 @@ from moslab import UnavailableError
 
 @job_kind("training", Queue.TRAINING)
 def train_model(attempt: Attempt) -> None:
-    from moslab.nr import read_description
+    from moslab.nr.description import read_description
 
     def on_loss(point: dict[str, Any]) -> None:
         for curve, key in (("training loss", "train_loss"), ("validation loss", "validation_loss")):
@@ -25,7 +25,8 @@ def train_model(attempt: Attempt) -> None:
     if pipeline["architecture"] == "generative_prior":
         if not settings.MOSLAB_GENERATOR:
             raise UnavailableError(
-                "The generative prior needs a generator. Set MOSLAB_GENERATOR on the training worker."
+                "The generative prior needs a generator. Ask whoever runs this site to set MOSLAB_GENERATOR on the "
+                "training worker, or choose the other architecture."
             )
         pipeline["generator"] = settings.MOSLAB_GENERATOR
     learnt = learn(attempt, on_loss=on_loss)

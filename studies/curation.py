@@ -15,8 +15,8 @@ from jobs.models import Job
 from jobs.storage import NewFiles, copy_out
 from studies.importing import check_name
 from studies.models import Dataset, Face, FaceSearch
-from studies.sources import hiding_paths, manifest_of, new_dataset, originals, store_uploads, without_paths
-from studies.uploads import stage
+from studies.sources import manifest_of, new_dataset, originals
+from studies.uploads import stage, store_uploads
 
 
 def start_search(
@@ -62,11 +62,9 @@ def find_faces(attempt: Attempt) -> None:
         # That is only the default, and would keep a person's photos apart.
         photos = dataclasses.replace(photos, columns=[name for name in photos.columns if name != "identity"])
     table = next((copy_out(stored, tables / title) for title, stored in parameters["attributes"].items()), None)
-    with hiding_paths(tables):
-        found = curate_faces(photos, out, attributes=table, progress=attempt.progress, **parameters["options"])
+    found = curate_faces(photos, out, attributes=table, progress=attempt.progress, **parameters["options"])
     for error in found.errors:
         attempt.warn(error)
-    attempt.job.warnings = [without_paths(warning, tables) for warning in attempt.job.warnings]
     detections = read_faces(out / DETECTIONS)
     sheet = {card.filename: (position, card) for position, card in enumerate(cards(detections, found.table))}
     with NewFiles("faces") as files:

@@ -54,10 +54,14 @@ def importing(
     description: str = "",
     member: Any = None,
     scratch: Path | None = None,
+    disposable: Path | None = None,
     atomic: Callable[[], AbstractContextManager[Any]] = transaction.atomic,
     progress: Progress = silent,
 ) -> Iterator[Dataset]:
-    """Yields the new dataset inside the ``atomic`` block that stores it. An InputError lists all that is wrong."""
+    """Yields the new dataset inside the ``atomic`` block that stores it. An InputError lists all that is wrong.
+
+    Files within the folder ``disposable`` are moved into the storage, and all others are copied.
+    """
     check_name(name)
     if len(manifest.files) > MAX_IMAGES:
         raise InputError(f"{len(manifest.files):,} images are more than the {MAX_IMAGES:,} that a dataset can hold.")
@@ -70,7 +74,7 @@ def importing(
             listed = [*problems[:MAX_PROBLEMS_LISTED], *([f"... and {more} more."] if more > 0 else [])]
             raise InputError("\n".join(["Nothing was stored. Mend these, and import again:", *listed]))
         for number, entry in enumerate(entries):
-            _store_files(entry, number, files)
+            _store_files(entry, number, files, disposable)
             progress("Storing images", number + 1, len(entries))
         with atomic():
             dataset = _store_rows(entries, name, description)
@@ -166,14 +170,16 @@ def _unequal_sizes(entries: list[_Entry]) -> list[str]:
     ]
 
 
-def _store_files(entry: _Entry, number: int, files: NewFiles) -> None:
+def _store_files(entry: _Entry, number: int, files: NewFiles, disposable: Path | None) -> None:
     image = entry.image
-    image.file = image.original = files.save(f"{number}.png", entry.normalised or entry.source)
+    store_source = files.move if disposable and entry.source.is_relative_to(disposable) else files.save
     image.thumbnail = files.save(f"{number}-thumbnail.jpg", io.BytesIO(entry.thumbnail))
     if entry.normalised:
         suffix = "".join(letter for letter in entry.source.suffix.lower()[:6] if letter.isascii() and letter.isalnum())
-        image.original = files.save(f"{number}-original.{suffix or 'image'}", entry.source)
-        entry.normalised.unlink()
+        image.file = files.move(f"{number}.png", entry.normalised)
+        image.original = store_source(f"{number}-original.{suffix or 'image'}", entry.source)
+    else:
+        image.file = image.original = store_source(f"{number}.png", entry.source)
 
 
 def _store_rows(entries: list[_Entry], name: str, description: str) -> Dataset:

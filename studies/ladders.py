@@ -17,7 +17,8 @@ from moslab.provenance import package_versions
 from studies.archives import unpack
 from studies.importing import MAX_IMAGES, check_name
 from studies.models import Dataset, Ladder
-from studies.sources import hiding_paths, new_dataset, originals, store_uploads, without_paths
+from studies.sources import new_dataset, originals
+from studies.uploads import store_uploads
 
 if TYPE_CHECKING:
     from moslab.distortions import Encoder
@@ -43,8 +44,8 @@ def start_ladder(
     user: Any,
 ) -> Job:
     """``options`` go to ``make_ladder``, and ``networks`` to each ``Encoder``."""
-    from moslab.distortions import parse_steps
     from moslab.distortions.ladder import ladder_levels
+    from moslab.distortions.registry import parse_steps
     from moslab.distortions.watermark import message_bits
 
     check_name(name)
@@ -73,19 +74,18 @@ def make_ladder(attempt: Attempt) -> None:
     from moslab import distortions
     from moslab.io.manifest import read_manifest
 
-    settings, uploads = attempt.parameters["settings"], attempt.folder / "uploads"
+    settings = attempt.parameters["settings"]
     source = Dataset.objects.get(pk=attempt.parameters["dataset"])
-    with hiding_paths(uploads):
-        made = distortions.make_ladder(
-            originals(source, attempt),
-            attempt.folder / "ladder",
-            settings["levels"],
-            encoders={name: _encoder(titles, attempt) for name, titles in settings["encoders"].items()},
-            progress=attempt.progress,
-            **settings["options"],
-        )
+    made = distortions.make_ladder(
+        originals(source, attempt),
+        attempt.folder / "ladder",
+        settings["levels"],
+        encoders={name: _encoder(titles, attempt) for name, titles in settings["encoders"].items()},
+        progress=attempt.progress,
+        **settings["options"],
+    )
     for error in made.errors:
-        attempt.warn(without_paths(error, uploads))
+        attempt.warn(error)
     description = f"{', '.join(settings['levels'])} of the dataset {source.name}.\n\n{source.description}"
     with new_dataset(read_manifest(made.manifest), description, attempt) as dataset:
         Ladder.objects.create(

@@ -1,16 +1,13 @@
-"""What the jobs that make a dataset from other images share."""
+"""What the jobs that make a dataset share."""
 
-import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from django.core.files.uploadedfile import UploadedFile
 from django.urls import reverse
 
 from jobs.attempt import Attempt
-from jobs.storage import NewFiles, local_file
+from jobs.storage import local_file
 from moslab import InputError
 from studies.importing import importing
 from studies.models import Dataset
@@ -19,16 +16,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from moslab.io.manifest import Manifest
-
-
-def store_uploads(uploads: Iterable[UploadedFile], files: NewFiles) -> dict[str, str]:
-    """Each upload's name in the storage, by its own name."""
-    stored: dict[str, str] = {}
-    for upload in uploads:
-        if upload.name in stored:
-            raise InputError(f"Two files are called {upload.name!r}. Rename one, or upload a ZIP of their folders.")
-        stored[str(upload.name)] = files.save(str(len(files.names)), upload)
-    return stored
 
 
 def manifest_of(table: "pd.DataFrame", stored: Iterable[str], attempt: Attempt) -> "Manifest":
@@ -58,26 +45,20 @@ def originals(dataset: Dataset, attempt: Attempt) -> "Manifest":
     return manifest_of(table, (str(image.file) for image in images), attempt)
 
 
-def without_paths(message: str, folder: Path) -> str:
-    return message.replace(f"{folder}{os.sep}", "")
-
-
-@contextmanager
-def hiding_paths(folder: Path) -> Iterator[None]:
-    """Messages name uploaded files as their owner knows them."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(without_paths(str(error), folder)) from None
-
-
 @contextmanager
 def new_dataset(manifest: "Manifest", description: str, attempt: Attempt) -> Iterator[Dataset]:
     """Stores the job's dataset, and ends the job in the same transaction."""
     job = attempt.job
-    settings: dict[str, Any] = {"scratch": attempt.folder, "atomic": attempt.commit, "progress": attempt.progress}
-    name = attempt.parameters["name"]
-    with importing(manifest, name, description=description.strip(), member=job.created_by, **settings) as dataset:
+    with importing(
+        manifest,
+        attempt.parameters["name"],
+        description=description.strip(),
+        member=job.created_by,
+        scratch=attempt.folder,
+        disposable=attempt.folder,
+        atomic=attempt.commit,
+        progress=attempt.progress,
+    ) as dataset:
         job.result = {"dataset": dataset.pk}
         job.result_url = reverse("admin:studies_dataset_change", args=[dataset.pk])
         yield dataset

@@ -2,9 +2,10 @@
 
 import dataclasses
 import os
+import warnings
 import zipfile
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ from django.core.files.uploadedfile import UploadedFile
 from jobs import lifecycle
 from jobs.models import Job
 from jobs.storage import NewFiles, copy_out, local_file
-from moslab import InputError
+from moslab import InputError, MoslabWarning
 from moslab.progress import Progress
 from studies.archives import checked_members, unpack
 from studies.importing import check_name
@@ -28,21 +29,26 @@ def _is_archive(name: str) -> bool:
     return name.lower().endswith(".zip")
 
 
-def start_import(name: str, description: str, uploads: Sequence[UploadedFile], user: Any) -> Job:
-    check_name(name)
-    named = {str(upload.name): upload for upload in uploads}
-    if len(named) < len(uploads):
-        twice = Counter(upload.name for upload in uploads).most_common(1)[0][0]
-        raise InputError(f"Two files are called {twice!r}. Upload a ZIP, which keeps their folders apart.")
+def store_uploads(uploads: Iterable[UploadedFile], files: NewFiles) -> dict[str, str]:
+    """Each upload's name in the storage, by its own name. A bad ZIP is refused now, and not by the job."""
+    named: dict[str, UploadedFile] = {}
+    for upload in uploads:
+        title = str(upload.name)
+        if named.setdefault(title, upload) is not upload:
+            raise InputError(f"Two files are called {title!r}. Rename one, or upload a ZIP of their folders.")
     for title in filter(_is_archive, named):
         try:
             with zipfile.ZipFile(named[title]) as archive:
                 checked_members(archive, title)
         except (zipfile.BadZipFile, NotImplementedError, UnicodeError):
             raise InputError(f"{title} is not a whole ZIP file. Zip the files again.") from None
+    return {title: files.save(str(len(files.names)), upload) for title, upload in named.items()}
+
+
+def start_import(name: str, description: str, uploads: Sequence[UploadedFile], user: Any) -> Job:
+    check_name(name)
     with NewFiles("uploads") as files:
-        stored = {title: files.save(str(number), upload) for number, (title, upload) in enumerate(named.items())}
-        parameters = {"name": name, "description": description, "files": stored}
+        parameters = {"name": name, "description": description, "files": store_uploads(uploads, files)}
         return lifecycle.start("import_dataset", f"Import {name}", parameters, user=user, inputs=files.names)
 
 
@@ -63,8 +69,22 @@ def stage(stored: dict[str, str], scratch: Path, progress: Progress) -> "Manifes
     try:
         manifest = read_manifest(_manifest_in(top), missing_ok=True)
     except InputError as error:
-        raise InputError(str(error).replace(f"{top}{os.sep}", "").replace(str(top), "The upload")) from None
-    return _confined(manifest, folder)
+        message = str(error).replace(f"{top}{os.sep}", "").replace(str(top), "The upload")
+        if " (--" in message:
+            message += " The site has no options for reading a manifest, so change the file itself."
+        raise InputError(message) from None
+    manifest = _confined(manifest, folder)
+    _warn_of_unlisted(manifest, top)
+    return manifest
+
+
+def _warn_of_unlisted(manifest: "Manifest", folder: Path) -> None:
+    from moslab.io.columns import listed
+    from moslab.io.images import find_images
+
+    if unlisted := sorted(set(find_images(folder)) - {*manifest.files, *manifest.references}):
+        names = listed(path.relative_to(folder) for path in unlisted)
+        warnings.warn(f"Uploaded, but not in the manifest and so left out: {names}.", MoslabWarning, stacklevel=2)
 
 
 def _manifest_in(folder: Path) -> Path:

@@ -1,47 +1,30 @@
-from functools import partial
 from typing import Any, ClassVar
 
-from django import forms
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
 from django.db.models import Count, QuerySet
-from django.http import FileResponse, HttpRequest, HttpResponse
-from django.shortcuts import redirect
+from django.http import FileResponse, HttpRequest
 from django.urls import URLPattern, reverse
 from django.utils.html import format_html, format_html_join
 
 from jobs.models import Job
-from jobs.staff import MembersAdmin, MembersForm, OwnRowsFilter, ReadOnlyAdmin
+from jobs.staff import JobMadeAdmin, MembersForm, OwnRowsFilter, ReadOnlyAdmin
+from studies.admin.fields import ManyFilesField, description_field, name_field
 from studies.models import Dataset, Image
 from studies.uploads import start_import
 
 CONTACT_SHEET_IMAGES = 40
-
-
-class ManyFilesInput(forms.FileInput):
-    allow_multiple_selected = True
-
-
-class ManyFilesField(forms.FileField):
-    widget = ManyFilesInput
-
-    def clean(self, data: Any, initial: Any = None) -> list[Any]:
-        return [super(ManyFilesField, self).clean(upload, initial) for upload in data or [None]]
+IDENTITIES_LISTED = 2000
 
 
 class UploadForm(MembersForm):
-    name = forms.CharField(max_length=200, widget=forms.TextInput({"class": "vTextField"}))
+    name = name_field()
     files = ManyFilesField(  # type: ignore[assignment]
         allow_empty_file=True,
         help_text="A ZIP, or up to 2,000 images. Add a manifest (CSV or XLSX) with the columns filename, reference, "
         "distortion_name, distortion_level and identity if you want metrics and fusion; other columns become "
         "attributes of the subject.",
     )
-    description = forms.CharField(
-        required=False,
-        widget=forms.Textarea({"rows": 3, "class": "vLargeTextField"}),
-        help_text="Where the images come from, and their terms of use.",
-    )
+    description = description_field()
 
     def start(self) -> Job:
         data = self.cleaned_data
@@ -54,11 +37,13 @@ def thumbnail_tag(image: Image) -> str:
 
 
 @admin.register(Dataset)
-class DatasetAdmin(MembersAdmin):
+class DatasetAdmin(JobMadeAdmin):
+    start_form, start_title, start_button = UploadForm, "Import a dataset", "Import"
+    introduction = "Every file is checked first. If anything is wrong you get a list, and nothing is stored."
     list_display = ["name", "image_count", "identity_count", "created_at"]
     search_fields = ["name"]
-    fields = ["name", "description", "contact_sheet", "members"]
-    readonly_fields = ["contact_sheet"]
+    fields = ["name", "description", "contact_sheet", "identities", "members"]
+    readonly_fields = ["contact_sheet", "identities"]
     filter_horizontal = ["members"]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Dataset]:
@@ -87,16 +72,12 @@ class DatasetAdmin(MembersAdmin):
             dataset.identity_count,
         )
 
-    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        if not self.has_add_permission(request):
-            raise PermissionDenied
-        return self.form_page(
-            request,
-            "Import a dataset",
-            partial(UploadForm, user=request.user),
-            lambda form: redirect(form.start()),
-            submit="Import",
-            introduction="Every file is checked first. If anything is wrong you get a list, and nothing is stored.",
+    def identities(self, dataset: Any) -> str:
+        names = dataset.images.order_by("identity").values_list("identity", flat=True).distinct()
+        return format_html(
+            "<details><summary>{}, to copy into a study's 'Only some identities'</summary><pre>{}</pre></details>",
+            "Their names" if dataset.identity_count <= IDENTITIES_LISTED else f"The first {IDENTITIES_LISTED:,} names",
+            "\n".join(names[:IDENTITIES_LISTED]),
         )
 
 
@@ -118,6 +99,12 @@ class ImageAdmin(ReadOnlyAdmin):
             self.route("<int:pk>/file/", self.file_view, "file"),
             *super().get_urls(),
         ]
+
+    def get_search_results(self, request: HttpRequest, queryset: QuerySet, search_term: str) -> tuple[QuerySet, bool]:
+        # A study's items ask for this. Two ladders of the same photos have the same file names.
+        if (dataset := request.GET.get("of_dataset", "")).isdecimal():
+            queryset = queryset.filter(dataset=dataset[:18])
+        return super().get_search_results(request, queryset, search_term)
 
     def thumbnail_view(self, request: HttpRequest, pk: int) -> FileResponse:
         return FileResponse(self.row(request, pk).thumbnail.open(), content_type="image/jpeg")

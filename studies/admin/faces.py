@@ -12,36 +12,22 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import URLPattern
 
 from jobs.models import Job
-from jobs.staff import MembersAdmin, MembersForm
+from jobs.staff import JobMadeAdmin, MembersForm
 from moslab import InputError
-from studies.admin.datasets import ManyFilesField, UploadForm
+from studies.admin.fields import ManyFilesField, description_field, name_field, seed_field
 from studies.curation import start_dataset, start_search
 from studies.models import Dataset, FaceSearch
 
 FACES_A_PAGE = 120
 
 
-class OptionalFilesField(ManyFilesField):
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(required=False, **kwargs)
-
-    def clean(self, data: Any, initial: Any = None) -> list[Any]:
-        return super().clean(data, initial) if data else []
-
-
-def name_field(**kwargs: Any) -> forms.CharField:
-    return forms.CharField(max_length=200, widget=forms.TextInput({"class": "vTextField"}), **kwargs)
-
-
-def seed_field(text: str) -> forms.IntegerField:
-    return forms.IntegerField(initial=0, min_value=0, max_value=2**31, help_text=text)
-
-
 class SearchForm(MembersForm):
     first_fields = ["name", "photos", "dataset", "attributes", "min_size"]
 
     name = name_field()
-    photos = OptionalFilesField(allow_empty_file=True, help_text="A ZIP, or up to 2,000 photos of any kind.")
+    photos = ManyFilesField(
+        required=False, allow_empty_file=True, help_text="A ZIP, or up to 2,000 photos of any kind."
+    )
     dataset = forms.ModelChoiceField(Dataset.objects.all(), required=False, label="Or a dataset")
     attributes = forms.FileField(
         required=False,
@@ -67,7 +53,7 @@ class DatasetForm(MembersForm):
     first_fields = ["name", "description", "subset", "balance"]
 
     name = name_field()
-    description = UploadForm.base_fields["description"]
+    description = description_field()
     subset = forms.IntegerField(
         label="People to be rated",
         required=False,
@@ -105,7 +91,9 @@ class DatasetForm(MembersForm):
 
 
 @admin.register(FaceSearch)
-class FaceSearchAdmin(MembersAdmin):
+class FaceSearchAdmin(JobMadeAdmin):
+    start_form, start_title, start_button = SearchForm, "Find faces in photos", "Find faces"
+    introduction = "Each face is levelled and cropped. You look through them before they become a dataset."
     list_display = ["name", "kept", "created_at"]
     search_fields = ["name"]
 
@@ -124,18 +112,6 @@ class FaceSearchAdmin(MembersAdmin):
             self.route("<int:pk>/dataset/", self.dataset_view, "dataset"),
             *super().get_urls(),
         ]
-
-    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        if not self.has_add_permission(request):
-            raise PermissionDenied
-        return self.form_page(
-            request,
-            "Find faces in photos",
-            partial(SearchForm, user=request.user),
-            lambda form: redirect(form.start()),
-            submit="Find faces",
-            introduction="Each face is levelled and cropped. You look through them before they become a dataset.",
-        )
 
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
         """The contact sheet. Every button saves the page's strokes, so none is lost by turning the page."""

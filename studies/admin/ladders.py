@@ -1,19 +1,16 @@
-from functools import partial
 from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.core.exceptions import PermissionDenied
 from django.core.validators import FileExtensionValidator
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse
-from django.shortcuts import redirect
 from django.urls import URLPattern, reverse
 from django.utils.html import format_html, format_html_join
 
 from jobs.models import Job
-from jobs.staff import REPORT_POLICY, MembersForm, ReadOnlyAdmin
-from studies.admin.faces import OptionalFilesField, name_field, seed_field
+from jobs.staff import REPORT_POLICY, JobMadeAdmin, MembersForm
+from studies.admin.fields import ManyFilesField, name_field, seed_field
 from studies.ladders import start_ladder
 from studies.models import Dataset, Ladder
 
@@ -23,7 +20,7 @@ def _listed(levels: Any) -> str:
 
 
 def _distortions() -> list[tuple[str, str]]:
-    from moslab.distortions import list_distortions
+    from moslab.distortions.registry import list_distortions
 
     return [(one.name, f"{one.name}: {one.level} is {_listed(one.default_levels)}") for one in list_distortions()]
 
@@ -41,12 +38,14 @@ class LadderForm(MembersForm):
         widget=forms.TextInput({"class": "vTextField"}),
         help_text="In the place of the defaults, as in blur:1,2,4 jpeg:30,10 stegastamp:0.8,1,1.2",
     )
-    encoders = OptionalFilesField(
+    encoders = ManyFilesField(
+        required=False,
         validators=[FileExtensionValidator(["zip", "onnx"])],
         help_text="For each steganographic encoder, a ZIP of the images that it wrote or its ONNX file, named after "
         "it, as stegastamp.zip. The strengths run from 0.6 to 1.4.",
     )
-    decoders = OptionalFilesField(
+    decoders = ManyFilesField(
+        required=False,
         validators=[FileExtensionValidator(["onnx"])],
         help_text="ONNX files named after their encoders, as stegastamp_decoder.onnx. They give the bit accuracy.",
     )
@@ -89,7 +88,9 @@ class LadderForm(MembersForm):
 
 
 @admin.register(Ladder)
-class LadderAdmin(ReadOnlyAdmin):
+class LadderAdmin(JobMadeAdmin):
+    start_form, start_title, start_button = LadderForm, "Make a distortion ladder", "Make the dataset"
+    introduction = "The new dataset holds every image at every level, with its reference, identity and split."
     members_lookup = "dataset__members"
     list_display = ["__str__", "source", "created_at"]
     fields = ["dataset", "source", "levels", "trade_off", "options", "versions", "created_at"]
@@ -99,6 +100,9 @@ class LadderAdmin(ReadOnlyAdmin):
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return request.user.has_perms(["studies.add_ladder", "studies.add_dataset"])
+
+    def has_change_permission(self, request: HttpRequest, obj: Ladder | None = None) -> bool:
+        return False
 
     def has_delete_permission(self, request: HttpRequest, obj: Ladder | None = None) -> bool:
         return False
@@ -115,18 +119,6 @@ class LadderAdmin(ReadOnlyAdmin):
         url = reverse("admin:studies_ladder_report", args=[ladder.pk])
         return (
             format_html('<a href="{}">Against quality, for each strength</a>', url) if ladder.report else "No decoder"
-        )
-
-    def add_view(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
-        if not self.has_add_permission(request):
-            raise PermissionDenied
-        return self.form_page(
-            request,
-            "Make a distortion ladder",
-            partial(LadderForm, user=request.user),
-            lambda form: redirect(form.start()),
-            submit="Make the dataset",
-            introduction="The new dataset holds every image at every level, with its reference, identity and split.",
         )
 
     def report_view(self, request: HttpRequest, pk: int) -> HttpResponse:

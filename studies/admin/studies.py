@@ -2,6 +2,7 @@ from typing import Any, ClassVar
 
 from django import forms
 from django.contrib import admin, messages
+from django.contrib.admin.widgets import AutocompleteSelect
 from django.core.exceptions import PermissionDenied, ValidationError
 from django.http import HttpRequest, HttpResponse, HttpResponseBadRequest, HttpResponseNotAllowed
 from django.shortcuts import redirect
@@ -24,6 +25,17 @@ _FOLDED_FIELDS = {
 }
 
 
+class _ImageSearch(AutocompleteSelect):
+    """Offers the images of one dataset."""
+
+    def __init__(self, field: Any, admin_site: admin.AdminSite, dataset_id: int) -> None:
+        super().__init__(field, admin_site)
+        self.dataset_id = dataset_id
+
+    def get_url(self) -> str:
+        return f"{super().get_url()}?of_dataset={self.dataset_id}"
+
+
 class ItemInline(admin.TabularInline):
     model = Item
     extra = 0
@@ -32,9 +44,10 @@ class ItemInline(admin.TabularInline):
 
     def get_formset(self, request: HttpRequest, obj: Any = None, **kwargs: Any) -> Any:
         formset = super().get_formset(request, obj, **kwargs)
-        for name in ("image", "image_b"):
-            if field := formset.form.base_fields.get(name):
-                field.queryset = Image.objects.filter(dataset=obj.dataset_id)  # type: ignore[attr-defined]
+        fields: dict[str, Any] = formset.form.base_fields
+        for name in fields.keys() & self.autocomplete_fields:
+            fields[name].widget = _ImageSearch(Item._meta.get_field(name), self.admin_site, obj.dataset_id)
+            fields[name].queryset = Image.objects.filter(dataset=obj.dataset_id)
         return formset
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> list[Any]:

@@ -2,16 +2,18 @@ import errno
 import io
 import warnings
 from datetime import timedelta
+from pathlib import Path
 
 import pytest
 from django.core.files.storage import default_storage
 from django.utils import timezone
 
 from jobs import lifecycle
-from jobs.attempt import run_attempt
+from jobs.attempt import MAX_WARNINGS, Attempt, run_attempt
 from jobs.charts import chart
 from jobs.kinds import KINDS, Kind, Queue
 from jobs.models import Job
+from jobs.scratch import clear_leftovers
 from jobs.storage import NewFiles
 from moslab import InputError, MoslabWarning
 from studies.models import Dataset
@@ -125,6 +127,48 @@ def test_a_failure_inside_the_commit_leaves_no_row_and_no_file(monkeypatch):
     assert run_jobs().error == "The disk is full. Nothing was stored."
     assert not Dataset.objects.exists()
     assert not default_storage.exists(names[0])
+
+
+def test_a_scratch_file_is_moved_into_a_local_storage_and_not_copied():
+    path = Attempt(lifecycle.start("store", "A", {})).folder / "a.png"
+    path.write_bytes(b"pixels")
+    inode = path.stat().st_ino
+    stored = Path(default_storage.path(NewFiles("datasets").move("0.png", path)))
+    assert (stored.stat().st_ino, stored.read_bytes(), path.exists()) == (inode, b"pixels", False)
+
+
+def test_what_dead_attempts_wrote_is_cleared_and_a_checkpoint_is_kept():
+    cancelled, killed, running = (Attempt(lifecycle.claim(lifecycle.start("store", "A", {}).pk)) for _ in range(3))
+    dead = [cancelled.folder, killed.folder]
+    killed.lasting_folder.mkdir()
+    lifecycle.cancel(cancelled.job)
+    lifecycle.retry(killed.job, "Killed.")
+    live = [running.folder, killed.lasting_folder]
+    clear_leftovers()
+    assert [folder.exists() for folder in (*dead, *live)] == [False, False, True, True]
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("Turn screening off (--screen none).", "Turn screening off."),
+        ("a--b.png (a copy) is damaged.", "a--b.png (a copy) is damaged."),
+        (
+            "Run `moslab weights fetch faces`.",
+            "Run `moslab weights fetch faces`. That is done on the workers' machines: ask whoever runs this site.",
+        ),
+    ],
+)
+def test_advice_for_the_command_line_is_put_for_the_site(message, shown):
+    attempt = Attempt(lifecycle.start("store", "A", {"fail": message}))
+    assert run_jobs().error == attempt.readable(shown) == shown
+
+
+def test_a_job_says_when_it_has_more_warnings_than_it_keeps():
+    attempt = Attempt(lifecycle.start("store", "A", {}))
+    for number in range(MAX_WARNINGS + 5):
+        attempt.warn(f"Warning {number}")
+    assert attempt.job.warnings[MAX_WARNINGS - 1 :] == ["Warning 49", "There were more warnings than these 50."]
 
 
 def test_a_chart_puts_its_points_on_its_ticks():

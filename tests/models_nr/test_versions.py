@@ -47,5 +47,5 @@ def test_the_generative_prior_takes_its_generator_from_the_worker(settings):
     api, options = Staff("Analysts", study).api, {"architecture": "generative_prior", "metrics": "psnr", "steps": 1}
     assert api.start("models/", study=study.pk, **options).status_code == 202
     job = run_jobs()
-    assert "Set MOSLAB_GENERATOR" in job.error
+    assert "whoever runs this site to set MOSLAB_GENERATOR" in job.error
     assert job.parameters["options"]["pipeline"]["minutes"] is None

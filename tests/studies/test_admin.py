@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from studies.models import Item, Study
@@ -52,6 +54,25 @@ def test_a_copy_is_a_draft_with_the_settings_and_items_but_no_votes():
     assert (copy.state, copy.method, copy.instructions, copy.revision) == ("draft", "acr", "Look closely.", 0)
     assert (copy.items.get().low, study.items.count(), copy.has_votes) == (4, 1, False)
     assert copy.slug != study.slug
+
+
+def test_an_item_is_chosen_among_the_images_of_the_studys_own_dataset():
+    study = make_study()
+    staff, url = Staff("Study admins", study, make_study()), f"/admin/studies/study/{study.pk}/change/"
+    search = re.search(r'data-ajax--url="([^"]+)"', staff.get(url).text)[1]
+    found = staff.get(f"{search}&app_label=studies&model_name=item&field_name=image&term=scene1_blur2").json()
+    image = study.images.get(filename="scene1_blur2.png")
+    assert [result["id"] for result in found["results"]] == [str(image.pk)]
+    item = {"TOTAL_FORMS": 1, "0-kind": "gold", "0-image": image.pk, "0-low": 1, "0-high": 40}
+    submit(staff, url, **{f"items-{name}": value for name, value in item.items()})
+    assert study.items.get().image == image
+    assert f'<option value="{image.pk}" selected>scene1_blur2.png' in staff.get(url).text
+
+
+def test_a_dataset_lists_its_identities():
+    study = make_study()
+    page = Staff("Study admins", study).get(f"/admin/studies/dataset/{study.dataset_id}/change/")
+    assert "<pre>scene0\nscene1\nscene2</pre>" in page.text
 
 
 def test_completion_codes_are_only_for_those_who_run_the_study():

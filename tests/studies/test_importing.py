@@ -8,7 +8,9 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from PIL import Image as Picture
 from PIL import PngImagePlugin
 
+from moslab.io.manifest import read_manifest
 from studies import archives
+from studies.importing import importing
 from studies.models import Dataset
 from tests.jobs.running import finish_jobs, run_jobs
 from tests.staff import Staff
@@ -98,6 +100,26 @@ def test_everything_wrong_is_listed_and_nothing_is_stored():
     ):
         assert problem in job.error
     assert (Dataset.objects.count(), stored_datasets()) == (0, before)
+
+
+def test_uploaded_images_that_the_manifest_omits_are_named():
+    upload({"manifest.csv": MANIFEST, "a.png": encoded(), "r.png": encoded(), "forgotten.png": encoded()})
+    assert finish_jobs().warnings == ["Uploaded, but not in the manifest and so left out: forgotten.png."]
+
+
+def test_a_manifest_that_cannot_be_read_gets_advice_that_the_site_allows():
+    upload({"people.csv": "face_id,gender\n1,female\n", "a.png": encoded()})
+    error = run_jobs().error
+    assert error.startswith("people.csv: no column is called filename") and "change the file itself" in error
+    assert "--" not in error
+
+
+def test_files_that_are_imported_from_the_server_stay_where_they_are(tmp_path):
+    for name, kind in (("a.png", "PNG"), ("b.jpg", "JPEG")):
+        (tmp_path / name).write_bytes(encoded(kind=kind))
+    with importing(read_manifest(tmp_path), "Mine", scratch=tmp_path) as dataset:
+        originals = {image.filename: image.original.read() for image in dataset.images.all()}
+    assert originals == {name: (tmp_path / name).read_bytes() for name in ("a.png", "b.jpg")}
 
 
 def test_an_uploaded_manifest_cannot_name_the_servers_own_files(tmp_path):
