@@ -4,8 +4,9 @@ from dataclasses import asdict
 from typing import Any
 
 from django import forms
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
+from analysis.holding_out import held_out_instead
 from analysis.measuring import measuring_parts
 from jobs import lifecycle
 from jobs.models import Job
@@ -14,9 +15,9 @@ from moslab import InputError, UnavailableError
 from moslab.fusion.choices import RECIPES
 from moslab.metrics.registry import expand
 from moslab.pipeline import PipelineOptions
-from moslab.splits import split_identities
 from moslab.subjective import AnalysisOptions
 from moslab.subjective.options import CHOICES
+from ratings.models import Role
 from ratings.votes import counted_votes
 from studies.models import Dataset, Image, Study
 
@@ -50,6 +51,16 @@ SCORE_MODELS = _choices(CHOICES["method"])
 
 def _choice(name: str, initial: str, help_text: str = "") -> forms.ChoiceField:
     return forms.ChoiceField(choices=_choices(CHOICES[name]), initial=initial, help_text=help_text)
+
+
+def _thesis_attributes(study: Study) -> list[str]:
+    known = sorted({f"subject_{name}" for image in study.images.all()[:100] for name in image.attributes})
+    if set(known).isdisjoint(_THESIS_ATTRIBUTES):
+        raise InputError(
+            "The thesis recipe needs the subjects' gender or ethnicity, and the images have no attribute of either "
+            f"name. Name the attributes under 'Debias'. The images have: {', '.join(known) or 'none'}."
+        )
+    return [name for name in _THESIS_ATTRIBUTES if name in known or name.startswith("observer_")]
 
 
 class MetricsField(forms.CharField):
@@ -130,8 +141,7 @@ class ScoresForm(MembersForm):
         data, study = self.cleaned_data, self.cleaned_data["study"]
         chosen = {name: data[name] for name in asdict(AnalysisOptions()) if name in data}
         if data["thesis_recipe"] and not data["debias"]:
-            of_subjects = {f"subject_{name}" for image in study.images.all()[:100] for name in image.attributes}
-            chosen["debias"] = [name for name in _THESIS_ATTRIBUTES if name in of_subjects or "observer" in name]
+            chosen["debias"] = _thesis_attributes(study)
         options = AnalysisOptions(
             **chosen,
             debias_subjects=data["thesis_recipe"],
@@ -163,7 +173,10 @@ class FusionForm(ScoresForm):
     )
     recipe = forms.ChoiceField(choices=_choices(RECIPES), initial="search")
     test_share = forms.FloatField(
-        min_value=0.01, max_value=0.9, initial=0.2, help_text="Of the rated identities, held out to judge the result."
+        min_value=0.01,
+        max_value=0.9,
+        initial=0.2,
+        help_text="Of the rated identities, held out to judge the result, unless the dataset's split names some.",
     )
 
     def pipeline_options(self) -> dict[str, Any]:
@@ -172,17 +185,18 @@ class FusionForm(ScoresForm):
         }
 
     def build_options(self) -> dict[str, Any]:
+        options, images = PipelineOptions(**self.pipeline_options()), self._rated_images()
         # Said now, and not after an hour of metrics.
-        identities = sorted(set(self._rated_images().values_list("identity", flat=True)))
-        split_identities(identities, [True] * len(identities))
-        if not self.pipeline_options()["train"] and not self._rated_images().filter(reference__isnull=False).exists():
+        rated = set(images.values_list("identity", flat=True))
+        held_out_instead(self.cleaned_data["study"].dataset, rated, seed=options.seed, test_share=options.test_share)
+        if not options.train and not images.filter(reference__isnull=False).exists():
             raise InputError("Fusion needs images with references. Import the dataset with a 'reference' column.")
-        return super().build_options() | {"pipeline": asdict(PipelineOptions(**self.pipeline_options()))}
+        return super().build_options() | {"pipeline": asdict(options)}
 
-    def _rated_images(self) -> Any:
+    def _rated_images(self) -> QuerySet[Image]:
         data, rated = self.cleaned_data, Q()
         for study in (data["study"], *data["pooled"]):
-            votes = counted_votes(study, simulated=data["simulated"])
+            votes = counted_votes(study, simulated=data["simulated"]).exclude(trial__role=Role.GOLD)
             rated |= Q(pk__in=votes.values("image_id"))
             if study.compares_pairs:
                 rated |= Q(pk__in=votes.values("trial__image_b_id"))
@@ -191,7 +205,9 @@ class FusionForm(ScoresForm):
     def measuring(self) -> list[lifecycle.Part]:
         named = self.cleaned_data["metrics"] or ["default"]
         metrics = [one.name for one in expand(named) if one.kind == "full-reference" or one.name in named]
-        return measuring_parts(self._rated_images().filter(reference__isnull=False), metrics)
+        # The pipeline trains WaDIQaM itself, so no part can measure it beforehand.
+        metrics = [name for name in metrics if name != "wadiqam"]
+        return measuring_parts(self._rated_images().filter(reference__isnull=False), metrics) if metrics else []
 
     def start(self) -> Job:
         return self._start("fusion", "Fusion for", self.measuring())

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from analysis.holding_out import held_out_instead
 from analysis.measuring import measured_by_parts
 from analysis.models import FusionRun
 from analysis.tables import stored_table
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from moslab.io.manifest import Manifest
 
 _TEXT_COLUMNS = ["filename", "identity", "reference", "distortion_name", "distortion_level", "split"]
+_FLAGS = ("out_of_range", "human_rated")
 _TABLES = {"pseudo-mos": "pseudo_mos.csv", "metrics": "metrics.csv"}
 
 
@@ -38,12 +40,13 @@ class Learnt:
 
 
 def _table_in(path: Path) -> dict[str, Any]:
+    """One of the pipeline's CSV files, with its numbers and flags as such."""
     from moslab.io.tables import parse_numbers, read_table
 
     table = read_table(path, encoding="utf-8", separator=",", decimal=".", header_row=1)
     for name in table.columns.difference([*_TEXT_COLUMNS, "reason"]):
-        if table[name].isin(["True", "False", ""]).all():
-            table[name] = table[name].map({"True": True, "False": False})
+        if name in _FLAGS:
+            table[name] = table[name] == "True"
         elif not name.startswith("subject_"):
             table[name] = parse_numbers(table[name], infinite_ok=True)
     return stored_table(table)
@@ -51,10 +54,12 @@ def _table_in(path: Path) -> dict[str, Any]:
 
 def _column(attribute: str) -> str:
     """A watermark's bit accuracy is a measurement, which the report looks for under its own name."""
-    return attribute if attribute.startswith("bit_accuracy") else f"subject_{attribute}"
+    from moslab.distortions.rungs import ACCURACY_COLUMNS
+
+    return attribute if attribute in ACCURACY_COLUMNS else f"subject_{attribute}"
 
 
-def _manifest(votes: Votes, attempt: Attempt) -> "Manifest":
+def _manifest(votes: Votes, held_out: list[str] | None, attempt: Attempt) -> "Manifest":
     """The whole dataset, so that the images that nobody rated get a pseudo-MOS."""
     import pandas as pd
 
@@ -65,6 +70,8 @@ def _manifest(votes: Votes, attempt: Attempt) -> "Manifest":
     for image in images:
         row = {name: getattr(image, name) for name in _TEXT_COLUMNS}
         row["reference"] = image.reference.filename if image.reference else ""
+        if held_out:
+            row["split"] = "test" if image.identity in held_out else ""
         rows.append(row | {_column(name): value for name, value in image.attributes.items()})
         files.append(local_file(str(image.file), attempt.folder))
         references.append(local_file(str(image.reference.file), attempt.folder) if image.reference else None)
@@ -76,26 +83,38 @@ def _manifest(votes: Votes, attempt: Attempt) -> "Manifest":
 
 
 def learn(attempt: Attempt, **training: Any) -> Learnt:
+    from moslab.io.columns import listed
     from moslab.pipeline import PipelineOptions, run_pipeline
     from moslab.subjective import AnalysisOptions
 
     votes, options = Votes.load(attempt.parameters), attempt.parameters["options"]
-    folder = attempt.folder / "results"
+    choices, folder = PipelineOptions(**options["pipeline"]), attempt.folder / "results"
+    rated = votes.rated_identities
+    held_out = held_out_instead(votes.study.dataset, rated, seed=choices.seed, test_share=choices.test_share)
+    notes = []
+    if held_out:
+        tested = listed(name for name in held_out if name in rated)
+        notes.append(
+            f"The dataset's own split does not fit the identities that were rated. Held out instead: {tested}."
+        )
+        attempt.warn(notes[0])
     summary = run_pipeline(
-        _manifest(votes, attempt),
+        _manifest(votes, held_out, attempt),
         folder,
         votes=votes.frame,
         analysis=AnalysisOptions(**options["analysis"]),
-        options=PipelineOptions(**options["pipeline"]),
+        options=choices,
         metrics_table=measured_by_parts(attempt) if attempt.job.parts.exists() else None,
         # A checkpoint fits only the labels that it was trained on.
         checkpoint=attempt.lasting_folder / f"revision-{votes.revision}",
         title=f"{votes.study}: from human scores to a model",
-        notices=votes.notices,
+        notices=[*votes.notices, *notes],
         progress=attempt.progress,
         **training,
     )
-    return Learnt(votes, folder, summary)
+    # The notes on screening and debiasing are the labels' own, so they belong on the run's page too.
+    notes += summary["analysis"]["notes"] + summary["notes"]
+    return Learnt(votes, folder, summary | {"notes": list(dict.fromkeys(map(attempt.readable, notes)))})
 
 
 def fuse(attempt: Attempt) -> None:

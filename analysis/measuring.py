@@ -1,5 +1,6 @@
 """Metrics on the site: a part of the job for each reference, so that any number of workers share the work."""
 
+import warnings
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ from analysis.tables import stored_table
 from jobs.attempt import Attempt
 from jobs.lifecycle import Part
 from jobs.storage import local_file
-from moslab import InputError
+from moslab import InputError, MoslabWarning
 from studies.models import Image
 
 if TYPE_CHECKING:
@@ -44,16 +45,32 @@ def measure_part(attempt: Attempt) -> None:
     from moslab.metrics import measure_files
 
     images = list(Image.objects.filter(pk__in=attempt.parameters["images"]).select_related("reference"))
-    measured = measure_files(
-        [local_file(str(image.reference.file), attempt.folder) if image.reference else None for image in images],
-        [local_file(str(image.file), attempt.folder) for image in images],
-        attempt.parameters["metrics"],
-        progress=attempt.progress,
-    )
+    paths = {
+        image: local_file(str(image.file), attempt.folder)
+        for image in {*images, *(image.reference for image in images if image.reference)}
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", MoslabWarning)
+        measured = measure_files(
+            [paths[image.reference] if image.reference else None for image in images],
+            [paths[image] for image in images],
+            attempt.parameters["metrics"],
+            progress=attempt.progress,
+        )
+
+    def by_name(message: object) -> str:
+        """The library knows an image by its path in the storage, which means nothing to a user."""
+        text = str(message)
+        for image, path in paths.items():
+            text = text.replace(str(path), image.filename)
+        return text
+
+    for warning in caught:
+        attempt.warn(by_name(warning.message), warning.category)
     for name, cause in measured.unavailable.items():
         attempt.warn(f"{name} was left out: {cause}")
     for position, message in measured.errors.items():
-        attempt.warn(f"{images[position].filename} was not measured: {message}")
+        attempt.warn(f"{images[position].filename} was not measured: {by_name(message)}")
     with attempt.commit() as job:
         job.result = stored_table(measured.values.assign(filename=[image.filename for image in images]))
 

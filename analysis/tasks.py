@@ -36,10 +36,12 @@ def compute_scores(attempt: Attempt) -> None:
     frames = {name: getattr(analysis, name) for name in ("observers", "levels", "comparisons", "anova", "effects")}
     frames["scores"] = analysis.scores.join(images, on="stimulus").sort_values("stimulus")
     tables = {name: stored_table(frame) for name, frame in frames.items()}
+    summary = plain(analysis.summary())
+    summary["notes"] = list(map(attempt.readable, summary["notes"]))
     with NewFiles("results") as files:
         stored = files.save_all(attempt.folder, [report])
         with attempt.commit() as job:
-            run = votes.store(ScoreRun, attempt, summary=plain(analysis.summary()), tables=tables, files=stored)
+            run = votes.store(ScoreRun, attempt, summary=summary, tables=tables, files=stored)
             job.result, job.result_url = {"score_run": run.pk}, run.get_absolute_url()
 
 

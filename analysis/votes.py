@@ -7,6 +7,7 @@ from analysis.models import VotesRun
 from jobs.attempt import Attempt, RetryError
 from moslab import InputError
 from moslab.provenance import package_versions
+from ratings.models import Role
 from ratings.votes import votes_frame
 from studies.models import Study
 
@@ -49,6 +50,13 @@ class Votes:
     @property
     def revision(self) -> int:
         return sum(one.revision for one in (self.study, *self.pooled))
+
+    @property
+    def rated_identities(self) -> set[str]:
+        """Neither a gold item nor a hidden reference gives its identity a score to learn from."""
+        votes = self.frame[self.frame["role"] != Role.GOLD.value]
+        sides = ("", "_b") if self.study.compares_pairs else ("",)
+        return {name for side in sides for name in votes[f"identity{side}"][~votes[f"is_reference{side}"]]}
 
     @property
     def notices(self) -> list[str]:

@@ -1,15 +1,20 @@
+import html
 import io
 import json
+import re
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from django.core.files.storage import default_storage
 
+from analysis.holding_out import held_out_instead
 from analysis.models import FusionRun, ScoreRun
 from analysis.votes import Votes
 from jobs.models import Job
 from moslab.metrics import measure
 from ratings.erasure import erase_session
+from ratings.models import Role
 from ratings.verdicts import reject_session
 from studies.models import Image, Study
 from tests.factories import add_votes, make_dataset, make_panel, make_session, make_study
@@ -142,6 +147,87 @@ def test_fusion_scores_the_unrated_identities_and_suggests_a_study_of_them():
     staff.post(f"/admin/analysis/fusionrun/{run.pk}/follow-up/")
     follow_up = Study.objects.exclude(pk=study.pk).get()
     assert (set(follow_up.identities.split()), follow_up.design) == ({"scene5", "scene6"}, study.design)
+
+
+def study_of_a_split_dataset(sides, rated):
+    """``sides`` has the split of each identity. The first ``rated`` of them have votes."""
+    study = make_study(make_dataset(len(sides), 4))
+    for number, side in enumerate(sides):
+        study.images.filter(identity=f"scene{number}").update(split=side)
+    images = study.images.filter(is_reference=False, identity__lt=f"scene{rated}")
+    add_votes(make_session(study), {image: 100 - 20 * int(image.distortion_level) for image in images})
+    return study
+
+
+@pytest.mark.parametrize(("last", "kept_out"), [("test", {"scene5"}), ("train", set()), ("fold 2", set())])
+def test_rated_identities_are_held_out_when_the_datasets_split_tests_none(last, kept_out):
+    study = study_of_a_split_dataset(["train"] * 5 + [last], rated=5)
+    add_votes(make_session(study), {study.images.get(filename="scene5_blur1.png"): 80}, role=Role.GOLD)
+    staff = Staff("Analysts", study)
+    staff.api.start("fusion-runs/", study=study.pk, metrics="psnr", recipe="paper")
+    run = FusionRun.objects.get(pk=finish_jobs().result["fusion_run"])
+    split = run.summary["split"]
+    (drawn,) = set(split["test"]) - kept_out
+    assert (len(split["train"]), run.summary["fusion"]["test"]["n"], kept_out <= set(split["test"])) == (4, 4, True)
+    assert f"Held out instead: {drawn}." in staff.get(run.get_absolute_url()).text
+    assert f"Held out instead: {drawn}.".encode() in default_storage.open(run.files["report.html"]).read()
+
+
+def test_a_datasets_split_stands_when_it_fits():
+    dataset = study_of_a_split_dataset(["test", "train", "train", "test"], rated=3).dataset
+    assert held_out_instead(dataset, {"scene0", "scene1", "scene2"}, seed=0, test_share=0.2) is None
+
+
+def test_votes_on_test_identities_alone_are_refused_before_any_work():
+    study = study_of_a_split_dataset(["test", "test", "train", "train"], rated=3)
+    response = Staff("Analysts", study).api.start("models/", study=study.pk)
+    assert "leaves 1 of the rated ones to train on" in response.json()["detail"]
+    assert not Job.objects.exists()
+
+
+def test_both_images_of_a_pair_count_as_rated():
+    study = make_study(method="pair")
+    first, second = (study.images.get(filename=name) for name in ("scene0.png", "scene1_blur1.png"))
+    session = make_session(study)
+    add_votes(session, {first: 1})
+    session.trials.update(image_b=second)
+    assert Votes.load({"study": study.pk, "pooled": [], "simulated": False}).rated_identities == {"scene1"}
+
+
+def test_the_thesis_recipe_is_refused_when_it_would_find_no_attribute_of_the_subjects():
+    study = make_study()
+    make_panel(study, 2)
+    api = Staff("Analysts", study).api
+    started = api.start("score-runs/", study=study.pk, thesis_recipe=True).json()
+    assert "subject_gender" in Job.objects.get(pk=started["id"]).parameters["options"]["analysis"]["debias"]
+    study.images.update(attributes={"face_gender": "female"})
+    assert "have: subject_face_gender" in api.start("score-runs/", study=study.pk, thesis_recipe=True).json()["detail"]
+
+
+def test_a_score_runs_options_carry_over_to_training():
+    study = make_study()
+    make_panel(study, 4)
+    staff = Staff("Analysts", study)
+    page = staff.get(score(staff, study, method="robust", debias="observer_gender").get_absolute_url()).text
+    shown = staff.get(html.unescape(re.search(r'href="([^"]+)">Train with these options', page)[1]))
+    assert [shown.context["form"][name].value() for name in ("method", "debias")] == ["robust", "observer_gender"]
+    assert "<details open>" in shown.text
+
+
+def test_warnings_name_an_image_as_its_dataset_does():
+    study = make_study(make_dataset(1, 2))
+    Path(study.images.get(filename="scene0_blur2.png").file.path).write_bytes(b"damaged")
+    Staff("Analysts", study).api.start("metric-runs/", dataset=study.dataset_id, metrics="psnr,ms_ssim")
+    text = " ".join(finish_jobs().warnings)
+    assert "ms_ssim on scene0_blur1.png" in text and "measured: scene0_blur2.png" in text
+    assert default_storage.path("") not in text
+
+
+def test_no_part_measures_what_the_pipeline_has_yet_to_train():
+    study = make_study()
+    make_panel(study, 1)
+    Staff("Analysts", study).api.start("fusion-runs/", study=study.pk, metrics="psnr,wadiqam")
+    assert Job.objects.get(kind="measure").parameters["metrics"] == ["psnr"]
 
 
 def test_too_few_identities_are_refused_before_any_work():
