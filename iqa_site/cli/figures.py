@@ -1,6 +1,7 @@
-"""The figures of a judged network, as ``train`` and ``evaluate`` print them."""
+"""The figures of a run, as the commands that fit or judge a model print them."""
 
 import sys
+from pathlib import Path
 from typing import Any
 
 from iqa_site.cli.terminal import fail, note
@@ -25,3 +26,18 @@ def print_figures(summary: dict[str, Any]) -> None:
         note(f"error: {message}")
     if summary["errors"]:
         fail(f"{len(summary['errors'])} of the images could not be read and were left out.")
+
+
+def print_summary(summary: dict[str, Any], out: Path) -> None:
+    from moslab.io.tables import write_csv
+    from moslab.report.fusion import main_figures
+
+    if fusion := summary.get("fusion"):
+        note(f"Features: {', '.join(fusion['candidates'])}.")
+        note(f"The fusion is {fusion['regressor']} on {', '.join(fusion['metrics'])}.")
+    for verdict in summary["verdicts"]:
+        note(verdict)
+    if summary["suggested_identities"]:
+        note(f"Have these rated next: {', '.join(summary['suggested_identities'])}.")
+    note(f"Wrote {out / 'report.html'} and the results beside it.")
+    write_csv(main_figures(summary).round(4).rename(columns=lambda name: name.lower().replace(" ", "_")), sys.stdout)

@@ -7,7 +7,7 @@ from dataclasses import fields
 import pandas as pd
 import pytest
 
-from iqa_site.cli.vote_options import analysis_options
+from iqa_site.cli.options.analysis import analysis_options
 from moslab.subjective import AnalysisOptions
 from moslab.subjective.simulation import simulate_panel
 

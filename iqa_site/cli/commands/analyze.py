@@ -3,8 +3,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.analysis import analysis_options
+from iqa_site.cli.options.reading import vote_reading
 from iqa_site.cli.terminal import note, progress_bar
-from iqa_site.cli.vote_options import analysis_options, vote_reading, with_options
 from moslab import InputError
 
 if TYPE_CHECKING:

@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 import typer
 
-from iqa_site.cli.metric_options import viewing_options
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.metrics import viewing_options
+from iqa_site.cli.options.reading import table_reading
 from iqa_site.cli.terminal import fail, note, progress_bar
-from iqa_site.cli.vote_options import table_reading, with_options
 from moslab import InputError
 
 app = typer.Typer()

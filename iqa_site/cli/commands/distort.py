@@ -3,33 +3,33 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from iqa_site.cli.options import in_panel, with_options
+from iqa_site.cli.options.reading import table_reading
 from iqa_site.cli.terminal import fail, note, progress_bar
-from iqa_site.cli.vote_options import table_reading, with_options
 from moslab import InputError
 
 if TYPE_CHECKING:
     from moslab.distortions import Encoder
 
 app = typer.Typer()
-_PANEL = "Encoders"
-
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel=_PANEL)
+_option = in_panel("Encoders")
 
 
 def encoder_options(
     encoder: Annotated[
-        list[str] | None, _option("NAME=PATH", "A folder that an encoder wrote, or its ONNX file. Repeat for each.")
+        list[str] | None,
+        _option("A folder that an encoder wrote, or its ONNX file. Repeat for each.", metavar="NAME=PATH"),
     ] = None,
-    decoder: Annotated[list[str] | None, _option("NAME=FILE", "That encoder's decoder, as an ONNX file.")] = None,
+    decoder: Annotated[
+        list[str] | None, _option("That encoder's decoder, as an ONNX file.", metavar="NAME=FILE")
+    ] = None,
     bits: Annotated[
-        list[str] | None, _option("NAME=BITS", "Its message in zeros and ones, or the length of a random one.")
+        list[str] | None, _option("Its message in zeros and ones, or the length of a random one.", metavar="NAME=BITS")
     ] = None,
     pixel_range: Annotated[
-        list[str] | None, _option("NAME=RANGE", "What its networks take: 0..1 (the default), -1..1 or 0..255.")
+        list[str] | None, _option("What its networks take: 0..1 (the default), -1..1 or 0..255.", metavar="NAME=RANGE")
     ] = None,
-    bgr: Annotated[list[str] | None, _option("NAME", "Its networks take blue first.")] = None,
+    bgr: Annotated[list[str] | None, _option("Its networks take blue first.", metavar="NAME")] = None,
 ) -> "dict[str, Encoder]":
     from moslab.distortions import Encoder
     from moslab.distortions.encoders import parse_bits

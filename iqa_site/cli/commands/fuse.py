@@ -3,9 +3,11 @@ from typing import Annotated, Any
 
 import typer
 
-from iqa_site.cli.fusion_options import Out, Recipe, Regressor, Seed, TestShare, print_summary
+from iqa_site.cli.figures import print_summary
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.fusion import Out, Recipe, Regressor, Seed, TestShare
+from iqa_site.cli.options.reading import table_reading
 from iqa_site.cli.terminal import progress_bar
-from iqa_site.cli.vote_options import table_reading, with_options
 
 app = typer.Typer()
 

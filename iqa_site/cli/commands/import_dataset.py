@@ -3,9 +3,10 @@ from typing import Annotated, Any
 
 import typer
 
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.reading import table_reading
 from iqa_site.cli.site import PANEL, site
 from iqa_site.cli.terminal import progress_bar
-from iqa_site.cli.vote_options import table_reading, with_options
 
 app = typer.Typer()
 

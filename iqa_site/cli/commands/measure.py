@@ -1,13 +1,14 @@
 import sys
-from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
-from iqa_site.cli.metric_options import metric_options
+from iqa_site.cli.images import images_in, map_stems, reference_and_images
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.metrics import metric_options
+from iqa_site.cli.options.reading import table_reading
 from iqa_site.cli.terminal import fail, note, progress_bar
-from iqa_site.cli.vote_options import table_reading, with_options
 from moslab import InputError
 
 if TYPE_CHECKING:
@@ -89,7 +90,7 @@ def measure(
 def _gather(paths: list[Path], reading: dict[str, Any]) -> _Work:
     import pandas as pd
 
-    from moslab.io.images import IMAGE_SUFFIXES, find_images
+    from moslab.io.images import IMAGE_SUFFIXES
     from moslab.io.manifest import read_manifest
 
     first, *rest = paths
@@ -98,13 +99,9 @@ def _gather(paths: list[Path], reading: dict[str, Any]) -> _Work:
         is_plain_folder = first.is_dir() and not (first / "manifest.csv").is_file()
         places = ["" if is_plain_folder else f"{first}, row {row}: " for row in manifest.rows]
         return _Work(manifest.table[manifest.columns], manifest.references, manifest.files, places)
-    if rest and not first.is_file():
-        raise InputError(f"{first}: no such image. To pair the files of two folders, list them in a manifest.")
-    files = [file for path in rest or [first] for file in (find_images(path) if path.is_dir() else [path])]
-    if not files:
-        raise InputError(f"{paths[-1]}: the folder holds no images.")
+    reference, files = reference_and_images(paths) if rest else (None, images_in(paths))
     table = pd.DataFrame({"filename": [str(file) for file in files]})
-    return _Work(table, [first if rest else None] * len(files), files, [""] * len(files))
+    return _Work(table, [reference] * len(files), files, [""] * len(files))
 
 
 def _save_maps(work: _Work, values: "pd.DataFrame", folder: Path) -> None:
@@ -112,14 +109,13 @@ def _save_maps(work: _Work, values: "pd.DataFrame", folder: Path) -> None:
     from moslab.io.images import encode_png, read_image
     from moslab.metrics.maps import MAPPED_METRICS, map_pixels, quality_map
 
-    stems_repeat = max(Counter(file.stem.casefold() for file in work.files).values()) > 1
+    stems = map_stems(work.files)
     measured = values.filter(MAPPED_METRICS).notna()
     with progress_bar() as progress:
         for position, (reference, file) in enumerate(zip(work.references, work.files, strict=True)):
             if reference and (names := measured.columns[measured.iloc[position]].tolist()):
                 x, y = read_image(reference), read_image(file)
-                stem = f"{position + 1}_{file.stem}" if stems_repeat else file.stem
                 for name in names:
-                    with atomic_file(folder / f"{stem}.{name}.png") as draft:
+                    with atomic_file(folder / f"{stems[position]}.{name}.png") as draft:
                         draft.write_bytes(encode_png(map_pixels(quality_map(x, y, name))))
             progress("Saving maps", position + 1, len(work.files))

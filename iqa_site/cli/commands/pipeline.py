@@ -3,11 +3,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from iqa_site.cli.commands.train import network_options
-from iqa_site.cli.fusion_options import Out, Recipe, Regressor, Seed, TestShare, print_summary
-from iqa_site.cli.prior_options import prior_options
+from iqa_site.cli.figures import print_summary
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.analysis import analysis_options
+from iqa_site.cli.options.fusion import Out, Recipe, Regressor, Seed, TestShare
+from iqa_site.cli.options.network import network_option, network_options, prior_options
+from iqa_site.cli.options.reading import vote_reading
 from iqa_site.cli.terminal import fail, note, progress_bar
-from iqa_site.cli.vote_options import analysis_options, vote_reading, with_options
 from moslab import InputError
 
 if TYPE_CHECKING:
@@ -16,10 +18,6 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _OF_ANY_TABLE = ("columns", "encoding", "separator", "decimal", "sheet", "header_row")
-
-
-def _network(text: str, *names: str, metavar: str | None = None) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="The network")
 
 
 @app.command("pipeline")
@@ -50,14 +48,20 @@ def pipeline(
     ] = None,
     recipe: Recipe = "search",
     regressor: Regressor = None,
-    train: Annotated[bool, _network("--no-train stops after the fusion and the pseudo-MOS.")] = True,
-    minutes: Annotated[float | None, _network("Train for this long.", metavar="M")] = None,
-    steps: Annotated[int | None, _network("Train for this many steps, which a seed repeats.", metavar="N")] = None,
+    train: Annotated[bool, network_option("--no-train stops after the fusion and the pseudo-MOS.")] = True,
+    minutes: Annotated[float | None, network_option("Train for this long.", metavar="M")] = None,
+    steps: Annotated[
+        int | None, network_option("Train for this many steps, which a seed repeats.", metavar="N")
+    ] = None,
     compare_without_pseudo: Annotated[
-        bool, _network("Also train on the human scores alone, and compare.", "--compare-without-pseudo")
+        bool, network_option("Also train on the human scores alone, and compare.", "--compare-without-pseudo")
     ] = False,
-    pseudo_weight: Annotated[float | None, _network("Of a pseudo-label; a human score has 1.", metavar="X")] = None,
-    checkpoint: Annotated[Path | None, _network("A folder from which a stopped run resumes.", metavar="DIR")] = None,
+    pseudo_weight: Annotated[
+        float | None, network_option("Of a pseudo-label; a human score has 1.", metavar="X")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, network_option("A folder from which a stopped run resumes.", metavar="DIR")
+    ] = None,
 ) -> None:
     """Run the whole analysis: scores, metrics, fusion, pseudo-MOS and a no-reference model."""
     from moslab.fusion.features import read_metrics_table

@@ -1,10 +1,11 @@
 import sys
-from collections import Counter
+from collections.abc import Container
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from iqa_site.cli.images import images_in, map_stems
 from iqa_site.cli.terminal import fail, note, progress_bar
 from moslab import InputError
 from moslab.progress import Progress
@@ -28,21 +29,18 @@ def predict(
     """Score images with a no-reference model, as CSV on the scale and in the direction of its labels."""
     import pandas as pd
 
-    from moslab.io.images import find_images
     from moslab.io.tables import write_csv
     from moslab.nr import load_model
 
     network = load_model(model)
     if heat_maps and not network.has_maps:
         raise InputError(f"{model} is a generative-prior model, which scores a face as a whole. Leave --heat-maps out.")
-    files: list[Path] = []
-    for path in paths:
-        found = find_images(path) if path.is_dir() else [path]
-        if path.is_dir() and heat_maps:
-            found = [file for file in found if not file.name.endswith(".heat.png")]
-        if not found:
-            raise InputError(f"{path}: the folder holds no images.")
-        files += found
+    files = images_in(paths)
+    if heat_maps:
+        # An earlier run may have saved its maps inside one of the folders.
+        files = [file for file in files if file in paths or not file.name.endswith(".heat.png")]
+        if not files:
+            raise InputError(f"{paths[0]}: the folder holds only heat maps.")
     with progress_bar() as progress:
         scored = network.predict_each(files, progress=progress)
         for message in scored.errors.values():
@@ -51,23 +49,24 @@ def predict(
             raise typer.Exit(2)
         table = pd.DataFrame({"filename": [str(file) for file in files], "score": scored.scores})
         if heat_maps:
-            readable = {position: file for position, file in enumerate(files) if position not in scored.errors}
-            table["heat_map"] = pd.Series(_save_heat_maps(network, readable, heat_maps, progress))
+            table["heat_map"] = pd.Series(_save_heat_maps(network, files, scored.errors, heat_maps, progress))
     write_csv(table, out or sys.stdout)
     if scored.errors:
         fail(f"{len(scored.errors)} of {len(files)} images have no score, for the causes above.")
 
 
-def _save_heat_maps(network: "Model", files: dict[int, Path], folder: Path, progress: Progress) -> dict[int, str]:
+def _save_heat_maps(
+    network: "Model", files: list[Path], failed: Container[int], folder: Path, progress: Progress
+) -> dict[int, str]:
     from moslab.io.atomic import atomic_file
     from moslab.io.images import encode_png
 
-    stems_repeat = max(Counter(file.stem.casefold() for file in files.values()).values()) > 1
     saved: dict[int, str] = {}
-    for position, file in files.items():
-        target = folder / (f"{position + 1}_{file.stem}.heat.png" if stems_repeat else f"{file.stem}.heat.png")
-        with atomic_file(target) as draft:
-            draft.write_bytes(encode_png(network.heat_map(file)))
-        saved[position] = str(target)
-        progress("Drawing heat maps", len(saved), len(files))
+    for position, (file, stem) in enumerate(zip(files, map_stems(files), strict=True)):
+        if position not in failed:
+            target = folder / f"{stem}.heat.png"
+            with atomic_file(target) as draft:
+                draft.write_bytes(encode_png(network.heat_map(file)))
+            saved[position] = str(target)
+        progress("Drawing heat maps", position + 1, len(files))
     return saved

@@ -4,8 +4,8 @@ from typing import Annotated
 
 import typer
 
+from iqa_site.cli.images import images_in
 from iqa_site.cli.terminal import note, progress_bar
-from moslab import InputError
 
 app = typer.Typer()
 
@@ -25,7 +25,7 @@ def fit_generator(
     device: Device = None,
 ) -> None:
     """Fit a small StyleGAN2 to undistorted faces, as the generative prior's generator. Leave test identities out."""
-    files = _images(paths)
+    files = images_in(paths)
 
     from moslab.nr import prior
 
@@ -54,7 +54,7 @@ def prior_distance(
     out: Annotated[Path | None, typer.Option(metavar="FILE", dir_okay=False, help="Write the CSV here.")] = None,
 ) -> None:
     """Score faces with no training, by their distance from what a generator makes of them. Lower is better."""
-    files = _images(paths)
+    files = images_in(paths)
 
     import pandas as pd
 
@@ -76,14 +76,3 @@ def prior_distance(
             progress=progress,
         )
     write_csv(pd.DataFrame({"filename": [str(file) for file in files], "distance": distances}), out or sys.stdout)
-
-
-def _images(paths: list[Path]) -> list[Path]:
-    from moslab.io.images import find_images
-
-    files: list[Path] = []
-    for path in paths:
-        if not (found := find_images(path) if path.is_dir() else [path]):
-            raise InputError(f"{path}: the folder holds no images.")
-        files += found
-    return files

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from iqa_site.cli.images import images_in
 from iqa_site.cli.terminal import fail
 from moslab import InputError
 
@@ -16,19 +17,18 @@ def read_watermark(sources: Annotated[list[Path], typer.Argument(help="Images, o
     import pandas as pd
 
     from moslab import distortions
-    from moslab.io.images import find_images, read_image
+    from moslab.io.images import read_image
     from moslab.io.tables import write_csv
 
     rows, errors = [], []
-    for file in (file for source in sources for file in (find_images(source) if source.is_dir() else [source])):
+    for file in images_in(sources):
         try:
             message = distortions.read_watermark(read_image(file))
         except InputError as error:
             errors.append(str(error))
         else:
             rows.append((str(file), "false" if message is None else "true", message or ""))
-    if not rows:
-        fail("\n".join(errors) or "There are no images there.")
-    write_csv(pd.DataFrame(rows, columns=["filename", "found", "message"]), sys.stdout)
+    if rows:
+        write_csv(pd.DataFrame(rows, columns=["filename", "found", "message"]), sys.stdout)
     if errors:
         fail("\n".join(errors))

@@ -4,8 +4,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from iqa_site.cli.images import reference_and_images
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.reading import table_reading
 from iqa_site.cli.terminal import fail, note, progress_bar
-from iqa_site.cli.vote_options import table_reading, with_options
 from moslab import InputError
 
 if TYPE_CHECKING:
@@ -57,14 +59,7 @@ def _measured(model: "Fusion", references: list[Path | None], files: list[Path],
 
 
 def _score_images(model: "Fusion", paths: list[Path], jobs: int | None) -> "pd.DataFrame":
-    from moslab.io.images import find_images
-
-    reference, *rest = paths
-    if not reference.is_file():
-        raise InputError(f"{reference}: no such image. To pair the files of two folders, list them in a manifest.")
-    files = [file for path in rest for file in (find_images(path) if path.is_dir() else [path])]
-    if not files:
-        raise InputError(f"{paths[-1]}: the folder holds no images.")
+    reference, files = reference_and_images(paths)
     scores = _measured(model, [reference] * len(files), files, jobs)
     scores.insert(0, "filename", [str(file) for file in files])
     return scores

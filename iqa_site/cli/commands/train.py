@@ -4,27 +4,12 @@ from typing import Annotated, Any
 import typer
 
 from iqa_site.cli.figures import print_figures
-from iqa_site.cli.prior_options import prior_options
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.network import network_options, prior_options
+from iqa_site.cli.options.reading import table_reading
 from iqa_site.cli.terminal import note, progress_bar
-from iqa_site.cli.vote_options import table_reading, with_options
 
 app = typer.Typer()
-
-
-def _option(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="The network")
-
-
-def network_options(
-    backbone: Annotated[str | None, _option("Any timm model. Default: resnet18.a1_in1k.", "NAME")] = None,
-    weights: Annotated[Path | None, _option("The backbone's pretrained weights, if not downloaded.", "FILE")] = None,
-    crop_size: Annotated[int | None, _option("The side of a crop. Default: 64.", "PIXELS")] = None,
-    batch_size: Annotated[int | None, _option("Images a step. Default: 16.", "N")] = None,
-    learning_rate: Annotated[float | None, _option("AdamW's, at its peak. Default: 0.001.", "X")] = None,
-    device: Annotated[str | None, _option("cpu, cuda, cuda:N or mps. Default: a GPU if there is one.", "NAME")] = None,
-) -> dict[str, Any]:
-    """Keyword arguments for ``moslab.nr.train``."""
-    return {name: value for name, value in dict(locals()).items() if value is not None}
 
 
 @app.command("train")

@@ -6,8 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from iqa_site.cli.options import with_options
+from iqa_site.cli.options.reading import table_reading
 from iqa_site.cli.terminal import note, progress_bar
-from iqa_site.cli.vote_options import table_reading, with_options
 from moslab import InputError
 
 app = typer.Typer()

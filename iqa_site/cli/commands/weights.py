@@ -19,14 +19,12 @@ _NAMES = "Metrics, such as niqe or lpips_vgg, or files as `moslab weights` lists
 
 @group.callback(invoke_without_command=True)
 def weights(context: typer.Context) -> None:
-    """List, fetch, add and verify the weights that some metrics need."""
+    """List the weights that some metrics need, as CSV; or fetch, add or verify them."""
     if context.invoked_subcommand is None:
-        list_files()
+        _list_files()
 
 
-@group.command("list")
-def list_files() -> None:
-    """Print CSV: each file, whether it is here, and where it comes from."""
+def _list_files() -> None:
     from moslab.weights.catalog import list_weights
     from moslab.weights.local import inspect
 

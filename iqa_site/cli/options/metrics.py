@@ -5,20 +5,22 @@ from typing import Annotated, Any
 
 import typer
 
+from iqa_site.cli.options import in_panel
 from moslab import InputError
 
-
-def _dmos(text: str, metavar: str) -> Any:
-    return typer.Option(help=text, metavar=metavar, rich_help_panel="Calibration-free DMOS")
+_dmos = in_panel("Calibration-free DMOS")
 
 
-ViewingDistance = Annotated[float | None, _dmos("As a ratio: 1 where a pixel spans one arcminute.", "TAU")]
+ViewingDistance = Annotated[float | None, _dmos("As a ratio: 1 where a pixel spans one arcminute.", metavar="TAU")]
 ScreenGeometry = Annotated[
-    str | None, _dmos("Or: the eyes' distance, the screen's height in that unit, and its pixel rows.", "D,H,ROWS")
+    str | None,
+    _dmos("Or: the eyes' distance, the screen's height in that unit, and its pixel rows.", metavar="D,H,ROWS"),
 ]
-Gain = Annotated[float | None, _dmos("DMOS tends to 100 times this.", "Q")]
-Anchor = Annotated[str | None, _dmos("Or: the DMOS of one Gaussian blur, and its sigma in pixels.", "DMOS,SIGMA")]
-Specimen = Annotated[Path | None, _dmos("A sharp photograph typical of your images.", "IMAGE")]
+Gain = Annotated[float | None, _dmos("DMOS tends to 100 times this.", metavar="Q")]
+Anchor = Annotated[
+    str | None, _dmos("Or: the DMOS of one Gaussian blur, and its sigma in pixels.", metavar="DMOS,SIGMA")
+]
+Specimen = Annotated[Path | None, _dmos("A sharp photograph typical of your images.", metavar="IMAGE")]
 WadiqamModel = Annotated[Path | None, typer.Option(metavar="DIR", help="From `moslab train-wadiqam`, for wadiqam.")]
 
 
