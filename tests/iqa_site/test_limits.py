@@ -3,6 +3,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from django.contrib.auth.models import User
 from django.test import Client
+from django.views.defaults import server_error
 
 from iqa_site import rate_limits
 from iqa_site.models import RateCount
@@ -64,3 +65,9 @@ def test_only_staff_may_send_a_large_body_and_only_up_to_the_limit(settings):
     assert staff.post(url, {"name": "x" * 2**21}).status_code == 200
     assert staff.post(url, {"name": "x" * 2**22}).status_code == 413
     assert "3 MB" in staff.api.post("datasets/", {"name": "x" * 2**22}).json()["detail"]
+
+
+def test_the_page_for_a_server_error_needs_neither_request_nor_database(rf, django_assert_num_queries):
+    with django_assert_num_queries(0):
+        page = server_error(rf.get("/")).text
+    assert "<title>moslab</title>" in page and "pages.css" in page and "went wrong on our side" in page
