@@ -3,8 +3,6 @@
 from moslab.distortions.encoders import Encoder
 from moslab.distortions.ladder import Ladder, make_ladder
 from moslab.distortions.registry import distort
-from moslab.distortions.registry import list_distortions as list_distortions
-from moslab.distortions.registry import parse_steps as parse_steps
 from moslab.distortions.watermark import read_watermark
 
 __all__ = ["Encoder", "Ladder", "distort", "make_ladder", "read_watermark"]

@@ -1,6 +1,5 @@
 """No-reference quality models. Only training imports torch: a saved model scores through its ONNX export."""
 
-from moslab.nr.description import read_description as read_description
 from moslab.nr.model import Model, load_model
 from moslab.nr.training import train
 

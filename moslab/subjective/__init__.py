@@ -2,7 +2,6 @@
 
 from moslab.subjective.analysis import analyze
 from moslab.subjective.options import AnalysisOptions
-from moslab.subjective.planning import votes_needed as votes_needed
 from moslab.subjective.result import Analysis
 
 __all__ = ["Analysis", "AnalysisOptions", "analyze"]
