@@ -41,7 +41,8 @@ class Learnt:
 
 def _table_in(path: Path) -> dict[str, Any]:
     """One of the pipeline's CSV files, with its numbers and flags as such."""
-    from moslab.io.tables import parse_numbers, read_table
+    from moslab.io.columns import parse_numbers
+    from moslab.io.tables import read_table
 
     table = read_table(path, encoding="utf-8", separator=",", decimal=".", header_row=1)
     for name in table.columns.difference([*_TEXT_COLUMNS, "reason"]):

@@ -52,7 +52,7 @@ def at_target(study: Study, *, simulated: bool = False) -> int:
 
 def participants_needed(study: Study, scores: "pd.DataFrame", half_width: float) -> tuple[int, int]:
     """How many more sessions give every image that interval, and the target of votes that this takes."""
-    from moslab.subjective import votes_needed
+    from moslab.subjective.planning import votes_needed
 
     more = votes_needed(scores["n"], scores["sd"], half_width, assumed_sd=(study.scale.high - study.scale.low) / 5)
     # Every image is given the same target, which the least certain one sets.

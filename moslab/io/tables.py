@@ -16,7 +16,6 @@ from moslab.errors import InputError, MoslabWarning
 from moslab.io.atomic import atomic_file
 from moslab.io.cells import decode, read_bytes, text_grid, workbook_grids
 from moslab.io.columns import decimal_mark, is_number, listed, name_key
-from moslab.io.columns import parse_numbers as parse_numbers
 
 _HEADER_WITHIN = 40
 _UNIT = re.compile(r"\[[^]]*\]|\([^)]*\)|-+")
@@ -35,7 +34,7 @@ def read_table(
     header_row: int | None = None,
     numbered: bool = False,
 ) -> pd.DataFrame:
-    """Read CSV, TSV or XLSX as trimmed text, with "" for an empty cell. ``parse_numbers`` turns a column to floats.
+    """Read CSV, TSV or XLSX as trimmed text, with "" for an empty cell.
 
     What is not named is detected. Title rows, empty rows and columns, and repeats of the header are left out.
     ``expect`` holds column names that help to find the header and the sheet. ``header_row`` counts from 1, and 0 says

@@ -11,7 +11,6 @@ import pandas as pd
 
 from moslab.errors import InputError, MoslabWarning
 from moslab.io.attributes import join_attributes
-from moslab.io.attributes import match_names as match_names
 from moslab.io.cells import decode, read_bytes
 from moslab.io.columns import find_column, listed, match_columns, name_key, parse_numbers, rename_roles, tidy_values
 from moslab.io.tables import parse_table

@@ -32,7 +32,7 @@ class VotesFileForm(forms.Form):
             ("stimulus_rows", "A row for each image"),
             ("observer_rows", "A row for each observer"),
         ],
-        help_text="Leave this and the rest alone unless a message asks for one, as in --layout.",
+        help_text="Leave this and the rest alone unless a message asks for one.",
     )
     column = forms.CharField(required=False, help_text="Which column holds what, such as: observer=Name, score=Note")
     ignore = forms.CharField(required=False, help_text="Columns to leave out, with commas between.")
