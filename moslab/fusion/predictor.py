@@ -45,7 +45,7 @@ class Design:
 
     @property
     def name(self) -> str:
-        return " + ".join(setting.kind for setting in self.settings)
+        return " + ".join(dict.fromkeys(setting.kind for setting in self.settings))
 
 
 @dataclass(frozen=True)

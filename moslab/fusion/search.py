@@ -31,9 +31,11 @@ def search(sample: Sample, regressor: str | None, seed: int, step: Step) -> list
     # A greedy choice leans on the quirks of a few identities; the best of the single metrics steady it.
     steadied = dict.fromkeys(added + by_srcc(sample)[: min(_STEADYING, len(names) // 4)])
     choices_made = {tuple(steadied): len(added), tuple(_strongest(sample)): 1}
-    # The greedy probe misses what a finer regressor gets from a metric, so a short list is also tried whole.
+    # The greedy probe misses what a finer regressor gets from a metric, so as many as may be are also tried whole.
     if len(names) <= _MOST_METRICS:
         choices_made.setdefault(tuple(names), len(names))
+    elif rows > _FEW_ROWS:
+        choices_made.setdefault(tuple(by_srcc(sample)[:_MOST_METRICS]), 1)
     tried = {metrics: _kernel_trials(list(metrics), sample, seed) for metrics in choices_made}
     cost = {
         metrics: best_of(trials).rmse * (1 + choices_made[metrics] * _luck(sample)) for metrics, trials in tried.items()
@@ -48,8 +50,7 @@ def search(sample: Sample, regressor: str | None, seed: int, step: Step) -> list
     others = [Trial.run(Design(best.design.metrics, [setting], evened=True), sample, seed) for setting in settings]
     if regressor:
         return others
-    both = Design(best.design.metrics, best.design.settings + settings, evened=True)
-    return [*smooth, *others, Trial.of(both, (best.predicted + others[0].predicted) / 2, sample)]
+    return [*smooth, *others, _mean_of([best, *others], sample)]
 
 
 def search_as_published(sample: Sample, regressor: str | None, seed: int, step: Step) -> list[Trial]:
@@ -94,7 +95,17 @@ def _luck(sample: Sample) -> float:
 def _kernel_trials(metrics: list[str], sample: Sample, seed: int) -> list[Trial]:
     rows = len(sample.scores)
     stiff, supple = (Trial.run(Design(metrics, [each], evened=True), sample, seed) for each in _kernel_settings(rows))
-    return [stiff, supple] if rows > _FEW_ROWS or supple.rmse < _CLEAR_WIN * stiff.rmse else [stiff]
+    if rows > _MANY_ROWS or supple.rmse < _CLEAR_WIN * stiff.rmse:
+        return [stiff, supple]
+    # A few hundred images cannot tell which of the two is better, and their mean beats a guess.
+    return [_mean_of([stiff, supple], sample)] if rows > _FEW_ROWS else [stiff]
+
+
+def _mean_of(trials: list[Trial], sample: Sample) -> Trial:
+    settings = [setting for trial in trials for setting in trial.design.settings]
+    weights = [len(trial.design.settings) for trial in trials]
+    predicted = np.average([trial.predicted for trial in trials], axis=0, weights=weights)
+    return Trial.of(Design(trials[0].design.metrics, settings, evened=True), predicted, sample)
 
 
 def _kernel_settings(rows: int) -> list[Setting]:
