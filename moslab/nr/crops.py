@@ -45,8 +45,8 @@ class Canvas:
         """The crops at (top, left) corners: n x size x size x 3."""
         return np.stack([self.pixels[top : top + self.size, left : left + self.size] for top, left in corners])
 
-    def random_crops(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        """Drawn by detail from ``count`` bands of the image, top to bottom; half are mirrored."""
+    def random_crops(self, count: int, generator: np.random.Generator, *, upright: bool = False) -> np.ndarray:
+        """Drawn by detail from ``count`` bands of the image, top to bottom, then mirrored and turned at random."""
         cells = _at_shares(self.detail.ravel(), (np.arange(count) + generator.random(count)) / count)
         corners = np.column_stack(np.divmod(cells, self.detail.shape[1])) * _CELL
         # Off the 8-pixel grid too, or the network could find JPEG's blocks only in images that were never cropped.
@@ -54,7 +54,9 @@ class Canvas:
         crops = self.cut(np.minimum(corners, np.array(self.pixels.shape[:2]) - self.size))
         mirrored = generator.random(count) < 0.5
         crops[mirrored] = crops[mirrored, :, ::-1]
-        return crops
+        if upright:
+            return crops
+        return np.stack([np.rot90(crop, generator.integers(4)) for crop in crops])
 
     def grid(self, overlap: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The corners of tiles that cover the image ``overlap`` times each way, and their weights, which sum to 1."""

@@ -109,7 +109,8 @@ class Feed:
     def _start(self, number: int) -> list[tuple[int, Future[np.ndarray | None]]]:
         def cut(row: int, place: int) -> np.ndarray | None:
             canvas, generator = self._canvas(row, keep=True), self._generator(_CROPS, number, place)
-            return canvas.random_crops(_VISITS * self._crops_per_image, generator) if canvas else None
+            count = _VISITS * self._crops_per_image
+            return canvas.random_crops(count, generator, upright=self._whole) if canvas else None
 
         return [(row, self._readers.submit(cut, row, place)) for place, row in enumerate(self._rows_of(number))]
 

@@ -7,12 +7,16 @@ import timm
 import torch
 from huggingface_hub import try_to_load_from_cache
 from torch import nn
+from torch.nn import functional
 
 from moslab.errors import InputError, UnavailableError
 
 _HIDDEN_UNITS = 128
 # The early stages, whose maps are large enough in a crop to have a variance.
 _TEXTURE_STAGES = 3
+# In pixels, and in the backbone's own units, of which one is about 58 grey levels.
+_WINDOW, _LEAST_CONTRAST = 7, 0.1
+_SHARE_OF_LOCAL_MEAN = 0.3
 
 
 class Network(nn.Module):
@@ -55,7 +59,8 @@ class Network(nn.Module):
             return self.head(features)[:, 0] * self.spread + self.centre + (features * self.correction).sum(1)
 
     def features(self, crops: torch.Tensor) -> torch.Tensor:
-        stages = self.backbone(((crops.float() - self.pixel_mean) / self.pixel_spread).permute(0, 3, 1, 2))
+        pixels = ((crops.float() - self.pixel_mean) / self.pixel_spread).permute(0, 3, 1, 2)
+        stages = self.backbone(_even_contrast(pixels))
         with torch.autocast(crops.device.type, enabled=False):
             maps = [(stage if self._channels_come_last else stage.permute(0, 2, 3, 1)).float() for stage in stages]
             means = [stage.mean((1, 2)) for stage in maps]
@@ -64,6 +69,21 @@ class Network(nn.Module):
                 for stage, mean in zip(maps[:_TEXTURE_STAGES], means, strict=False)
             ]
             return torch.cat(means + textures, dim=1)
+
+
+def _even_contrast(pixels: torch.Tensor) -> torch.Tensor:
+    """Detail over its local contrast, as in BRISQUE, which hides much of the scene and little of a distortion.
+
+    Some of the local mean is put back, or a colour cast would be invisible.
+    """
+
+    def local_mean(maps: torch.Tensor) -> torch.Tensor:
+        return functional.avg_pool2d(maps, _WINDOW, 1, _WINDOW // 2, count_include_pad=False)
+
+    mean = local_mean(pixels)
+    detail = pixels - mean
+    contrast = local_mean(detail.square().mean(1, keepdim=True)).sqrt()
+    return detail / (contrast + _LEAST_CONTRAST) + _SHARE_OF_LOCAL_MEAN * mean
 
 
 def full_name(backbone: str) -> str:

@@ -215,5 +215,5 @@ def _describe(trainer: "Trainer", labels: Labels, recipe: Recipe, higher_is_bett
             "history": run.history,
         },
         "figures": {"validation": agreement(trainer.validate(), labels.scores[rows])} if rows else {},
-        "packages": package_versions(),
+        "versions": package_versions(),
     }
