@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from moslab import InputError
-from moslab.io.columns import listed
 from moslab.io.attributes import match_names
+from moslab.io.columns import listed
 from ratings.locking import locked_study
 from ratings.models import COUNTED_ROLES, Profile, Rating, Role, Session, Source, Trial
 from ratings.pool import prepare_pool

@@ -93,10 +93,6 @@ def with_images(trial: Trial) -> Trial:
     return trial
 
 
-def raise_revision(study_id: int) -> None:
-    _run("UPDATE study SET revision = revision + 1 WHERE id = %s", study_id)
-
-
 def assigned_trials(session: Session) -> list[Trial]:
     return _trials(session, "position >= %s", session.position)
 

@@ -99,7 +99,7 @@ def _count(trial: Trial, session: Session) -> None:
     if trial.tally_id:
         pool.shift([trial.tally_id], votes=1, held=-was_held)
     if trial.role in COUNTED_ROLES and not session.is_simulated:
-        statements.raise_revision(session.study_id)
+        session.study.raise_revision()
 
 
 def _schedule_break(session: Session) -> None:

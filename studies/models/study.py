@@ -5,7 +5,7 @@ from typing import Any
 from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
-from django.db import models
+from django.db import connection, models
 from django.urls import reverse
 
 from studies.models.dataset import Dataset, Image
@@ -179,7 +179,9 @@ class Study(models.Model):
 
     def raise_revision(self) -> None:
         """Call it in the transaction that changes the votes that count."""
-        Study.objects.filter(pk=self.pk).update(revision=models.F("revision") + 1)
+        # Every vote runs this under the study's lock, where the ORM's time to build it would count.
+        with connection.cursor() as cursor:
+            cursor.execute("UPDATE study SET revision = revision + 1 WHERE id = %s", [self.pk])
 
     @property
     def identity_list(self) -> list[str]:
