@@ -77,8 +77,13 @@ def best_of(trials: list[Trial]) -> Trial:
 
 
 def by_srcc(sample: Sample) -> list[str]:
-    ranking = rank_metrics(sample.values, sample.scores)
-    return ranking.sort_values("srcc", ascending=False, kind="stable").metric.tolist()
+    """Best first. Of metrics that put the images in one order, as mse, rmse and psnr do, only the first is listed."""
+    ranking = rank_metrics(sample.values, sample.scores).sort_values("srcc", ascending=False, kind="stable")
+    first_with_order: dict[bytes, str] = {}
+    for name in ranking.metric:
+        orders = (sample.values[name].rank(ascending=up).fillna(0).to_numpy().tobytes() for up in (True, False))
+        first_with_order.setdefault(min(orders), name)
+    return list(first_with_order.values())
 
 
 def _strongest(sample: Sample) -> list[str]:

@@ -66,7 +66,7 @@ def fusion_sections(run: FusionRun, pseudo_mos: pd.DataFrame) -> list[Section]:
         "Each fold of the training identities is predicted by a fusion whose metrics and regressor were chosen without "
         "it. The best single metric is chosen again for each fold too."
         if nested
-        else "As in the paper, the metrics and the regressor were chosen on these same folds, so the fusion's figures "
+        else "In this recipe the metrics and the regressor are chosen on these same folds, so the fusion's figures "
         "here flatter it a little. Those on the test identities do not."
     )
     tested = [evidence_section(run.test, "Fusion on the test identities", label=label)] if run.test else []

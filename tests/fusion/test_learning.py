@@ -11,7 +11,7 @@ from moslab.fusion.predictor import Predictor, Sample
 from moslab.fusion.pseudo_mos import pseudo_mos_table, suggest_identities
 from moslab.fusion.recipe import Spectrum, rank_metrics
 from moslab.fusion.scaling import Scaler
-from moslab.fusion.search import best_of, search
+from moslab.fusion.search import best_of, by_srcc, search
 from moslab.fusion.shapley import shapley_values
 from moslab.splits import split_identities
 from tests.fusion.planted import fit, planted_table
@@ -31,6 +31,14 @@ def test_the_search_finds_the_metrics_that_complement_each_other(run):
 def test_the_papers_recipe_takes_the_top_k_even_when_they_are_copies():
     table = planted_table().drop(columns=["vsi", "mae"])
     assert set(fit(table, recipe="paper", regressor="ridge").fusion.metrics) == {"psnr", "ssim"}
+
+
+def test_the_best_metrics_leave_out_those_that_only_restate_another():
+    table = planted_table()
+    values = table[["psnr", "gmsd"]].assign(mse=10 ** (-table.psnr / 10), rmse=10 ** (-table.psnr / 20))
+    best = by_srcc(Sample(values, table.mos.to_numpy(), table.reference.to_numpy()))
+    assert len(best) == 2
+    assert "gmsd" in best
 
 
 def test_choosing_among_noise_does_not_show_in_the_reported_figure():
@@ -125,7 +133,7 @@ def test_a_ladder_of_four_levels_is_learnt_and_its_ends_hold_just_beyond_the_tra
     assert predicted.out_of_range[[0, 3]].all()
 
 
-def test_the_search_passes_the_papers_recipe_on_held_out_scenes_of_kadid(data):
+def test_the_search_reaches_an_srcc_of_0_922_on_held_out_scenes_of_kadid(data):
     table = pd.read_csv(data / "kadid_metrics.csv")
     sample = Sample(table.loc[:, "mse":], table.mos.to_numpy(), table.reference.to_numpy())
     tested = table.reference.isin(split_identities(table.reference).test).to_numpy()
