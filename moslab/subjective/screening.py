@@ -161,10 +161,10 @@ def screen(study: Study, options: AnalysisOptions, tie: float, notes: list[str])
         if name in applied or name in options.checks:
             for code, reason in rule.reasons.items():
                 reasons[code].append(reason)
-        elif rule.reasons and name in ("gold", "speed"):
-            failing = listed(study.observers[list(rule.reasons)], 5)
+    for name in ("gold", "speed"):
+        if (rule := rules[name]) and (kept := [code for code in rule.reasons if not reasons[code]]):
             notes.append(
-                f"Failing the {name} check, which is not applied: {failing}. "
+                f"Kept, but failing the {name} check, which is not applied: {listed(study.observers[kept], 5)}. "
                 f"To reject them, add it to the checks (--checks {name})."
             )
     table["reason"] = ["; ".join(found) for found in reasons]
