@@ -9,7 +9,7 @@ from jobs.storage import NewFiles
 from moslab.provenance import package_versions
 from studies.models import Dataset
 
-job_kind("measure", Queue.METRICS)(measure_part)
+job_kind("measure", Queue.METRICS, stage="Measuring images")(measure_part)
 job_kind("fusion", Queue.METRICS)(fuse)
 
 _DESCRIPTIONS = ["identity", "distortion_name", "distortion_level"]

@@ -43,7 +43,7 @@ def start(
         created_by=user,
         inputs=list(inputs),
         state=Job.State.WAITING if parts else Job.State.QUEUED,
-        stage=f"0 of {len(parts)} parts" if parts else "",
+        stage=_parts_done(parts[0][0], 0, len(parts)) if parts else "",
     )
     queued = Job.objects.bulk_create(
         Job(kind=part_kind, title=job.title, parameters=part_parameters, parent=job)
@@ -90,6 +90,10 @@ def _end(job: Job, rows: QuerySet[Job], state: Job.State, **fields: Any) -> bool
     return bool(ended)
 
 
+def _parts_done(kind: str, done: int, total: int) -> str:
+    return f"{KINDS[kind].stage}: {done} of {total} parts done"
+
+
 def _lock_parent(job: Job) -> Job | None:
     # Always the parent before its parts, so that two parts that end together neither deadlock nor miss each other.
     return Job.objects.select_for_update().get(pk=job.parent_id) if job.parent_id else None
@@ -103,7 +107,7 @@ def finish(job: Job) -> bool:
     if parent:
         done, total = parent.parts.filter(state=Job.State.DONE).count(), parent.parts.count()
         waiting = Job.objects.filter(pk=parent.pk, state=Job.State.WAITING)
-        waiting.update(stage=f"{done} of {total} parts", fraction=done / total)
+        waiting.update(stage=_parts_done(job.kind, done, total), fraction=done / total)
         if done == total and waiting.update(state=Job.State.QUEUED):
             transaction.on_commit(partial(_send, [parent]))
     return True
