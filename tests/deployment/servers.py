@@ -92,6 +92,10 @@ class Postgres:
         self._run("initdb", "--username=moslab", "--auth=trust", "--encoding=UTF8", "--no-sync")
         self.start()
 
+    @property
+    def pid(self):
+        return int(Path(self.folder, "postmaster.pid").read_text().split()[0])
+
     def _run(self, program, *arguments):
         command = [self.programs / program, "-D", self.folder, *arguments]
         subprocess.run(command, user=self.user, cwd="/", check=True, stdout=subprocess.DEVNULL)

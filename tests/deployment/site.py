@@ -124,13 +124,13 @@ class Participant:
         setup = json.loads(re.search(r'<script id="setup"[^>]*>(.*?)</script>', page.text)[1])
         self.vote_url, self.trials = url + setup["voteUrl"], setup["state"]["trials"]
 
-    def look(self):
-        image = self.http.get(self.url + self.trials[-1]["images"][0], timeout=60)
+    def look(self, trial=-1):
+        image = self.http.get(self.url + self.trials[trial]["images"][0], timeout=60)
         image.raise_for_status()
         return image.content
 
-    def vote(self, score):
-        body = {"token": self.trials[0]["token"], "values": [score], "response_ms": 1500}
+    def vote(self, score, response_ms=1500):
+        body = {"token": self.trials[0]["token"], "values": [score], "response_ms": response_ms}
         headers = {"X-CSRFToken": self.http.cookies["csrftoken"]}
 
         def send():
