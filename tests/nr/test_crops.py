@@ -26,13 +26,17 @@ def test_tiles_cover_any_image(height, width, size):
     assert canvas.random_crops(3, np.random.default_rng(0)).shape == (3, size, size, 3)
 
 
-def test_a_training_crop_is_the_images_own_pixels_or_their_mirror():
+@pytest.mark.parametrize(("upright", "poses"), [(False, range(8)), (True, [0, 4])])
+def test_a_training_crop_is_the_images_own_pixels_mirrored_or_turned(upright, poses):
     pixels = noise(50, 60)
-    windows = sliding_window_view(pixels, (32, 32, 3)).reshape(-1, 32, 32, 3)
-    crops = Canvas.of(pixels, 32).random_crops(20, np.random.default_rng(0))
-    plain, mirrored = ([(windows == x).all((1, 2, 3)).any() for x in view] for view in (crops, crops[:, :, ::-1]))
-    assert np.logical_xor(plain, mirrored).all()
-    assert 0 < sum(plain) < 20
+    windows = {window.tobytes() for window in sliding_window_view(pixels, (32, 32, 3)).reshape(-1, 32, 32, 3)}
+
+    def pose_of(crop):
+        views = [np.rot90(side, turns) for side in (crop, crop[:, ::-1]) for turns in range(4)]
+        return [view.tobytes() in windows for view in views].index(True)
+
+    crops = Canvas.of(pixels, 32).random_crops(80, np.random.default_rng(0), upright=upright)
+    assert set(map(pose_of, crops)) == set(poses)
 
 
 def test_crops_of_a_portrait_favour_the_person(data):
