@@ -22,13 +22,13 @@ class Kind:
     queue: Queue
     handler: Handler
     #: What a job says that it is doing while it waits for parts of this kind.
-    stage: str
+    stage: str = "Working"
 
 
 KINDS: dict[str, Kind] = {}
 
 
-def job_kind(name: str, queue: Queue, *, stage: str = "Working") -> Callable[[Handler], Handler]:
+def job_kind(name: str, queue: Queue, *, stage: str = Kind.stage) -> Callable[[Handler], Handler]:
     """Register a handler. It must end in ``with attempt.commit():``, and may be run again after a crash."""
 
     def register(handler: Handler) -> Handler:

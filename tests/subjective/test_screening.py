@@ -102,6 +102,14 @@ def test_repeats_are_pooled_but_gold_and_warm_up_are_not_scored(crowd):
     assert noted(analysis, "add it to the checks (--checks gold)")
 
 
+def test_the_note_on_an_unapplied_check_names_nobody_who_is_rejected_anyway(crowd):
+    hasty = rejected(run(crowd, screen="none", checks=["speed"]))
+    careless = rejected(run(crowd, screen="none", checks=["gold"]))
+    both = crowd.assign(response_ms=crowd.response_ms.mask(crowd.observer.isin(careless), 100))
+    (note,) = [note for note in run(both, screen="none", checks=["gold"]).notes if "speed check" in note]
+    assert f"not applied: {hasty[0]}. " in note
+
+
 def test_low_and_high_gold_is_judged_on_the_range_that_the_observer_used():
     votes = grid([[40, 40], [60, 60], [44, 56], [58, 41]]).assign(gold=["", "", "", "", "low", "low", "high", "high"])
     assert run(votes, checks="gold").observers["gold_accuracy"].tolist() == [1, 0]
