@@ -79,7 +79,7 @@ class Attempt:
 
     def readable(self, message: object) -> str:
         """For the job's owner, who knows uploaded files by their own names and not by where they were laid out."""
-        laid_out = re.escape(f"{attempt_folder(self.job)}{os.sep}") + r"\w+" + re.escape(os.sep)
+        laid_out = re.escape(f"{attempt_folder(self.job)}{os.sep}") + rf"(\w+{re.escape(os.sep)})?"
         return for_the_site(re.sub(laid_out, "", str(message)))
 
     def warn(self, message: Warning | str, category: type[Warning] = MoslabWarning, *_where: object) -> None:

@@ -143,9 +143,10 @@ def test_what_dead_attempts_wrote_is_cleared_and_a_checkpoint_is_kept():
     killed.lasting_folder.mkdir()
     lifecycle.cancel(cancelled.job)
     lifecycle.retry(killed.job, "Killed.")
-    live = [running.folder, killed.lasting_folder]
+    live = [running.folder, killed.lasting_folder, running.folder.parents[1] / "2026-my-project"]
+    live[-1].mkdir()
     clear_leftovers()
-    assert [folder.exists() for folder in (*dead, *live)] == [False, False, True, True]
+    assert [folder.exists() for folder in (*dead, *live)] == [False, False, True, True, True]
 
 
 @pytest.mark.parametrize(
