@@ -7,10 +7,8 @@ from collections.abc import Collection
 from contextlib import suppress
 
 from moslab import InputError
-from moslab.splits import split_identities
+from moslab.splits import side_of, split_identities
 from studies.models import Dataset
-
-_TEST = ("test", "testing")
 
 
 def held_out_instead(dataset: Dataset, rated: Collection[str], *, seed: int, test_share: float) -> list[str] | None:
@@ -26,7 +24,7 @@ def held_out_instead(dataset: Dataset, rated: Collection[str], *, seed: int, tes
         split_identities(identities, has_votes, declared=declared, seed=seed, test_share=test_share)
         return None
 
-    test = {identity for identity, side in pairs if side.strip().lower() in _TEST}
+    test = {identity for identity, side in pairs if side_of(side, where=identity) == "test"}
     others = sorted(set(identities) - test)
     if test.isdisjoint(rated):
         drawn = split_identities(others, [name in rated for name in others], seed=seed, test_share=test_share)

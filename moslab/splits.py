@@ -91,6 +91,14 @@ def grouped_folds(identities: ArrayLike, *, folds: int = 5, seed: int = 0) -> ND
     return names.map(fold_of).to_numpy(dtype=np.intp)
 
 
+def side_of(value: object, *, where: str) -> str:
+    """What a cell of a ``split`` column means: "train", "test" or ""."""
+    side = _SIDES.get("" if pd.isna(value) else str(value).strip().lower())
+    if side is None:
+        raise InputError(f"{where}: the split is {value!r}. Write 'train' or 'test', or leave it empty.")
+    return side
+
+
 def _as_text(values: ArrayLike) -> NDArray[np.object_]:
     return np.array([str(value) for value in np.asarray(values, dtype=object)], dtype=object)
 
@@ -113,9 +121,7 @@ def _declared_sides(names: NDArray[np.object_], declared: ArrayLike) -> dict[str
     numbered = isinstance(declared, pd.Series) and declared.index.name == "row"
     rows = pd.Series(declared).index if numbered else range(2, len(names) + 2)
     for row, name, value in zip(rows, names, np.asarray(declared, dtype=object), strict=True):
-        side = _SIDES.get("" if pd.isna(value) else str(value).strip().lower())
-        if side is None:
-            raise InputError(f"Row {row}: the split is {value!r}. Write 'train' or 'test', or leave it empty.")
+        side = side_of(value, where=f"Row {row}")
         if side and sides.setdefault(name, side) != side:
             raise InputError(
                 f"Row {row}: identity {name!r} is in both 'train' and 'test', so the test would be of something "

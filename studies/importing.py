@@ -84,6 +84,8 @@ def importing(
 
 
 def _entries(manifest: "Manifest") -> tuple[list[_Entry], list[str]]:
+    from moslab.splits import side_of
+
     rows = manifest.table.to_dict("records")
     paths = [Path(os.path.normpath(path)) for path in manifest.files]
     entries: dict[Path, _Entry] = {}
@@ -92,6 +94,11 @@ def _entries(manifest: "Manifest") -> tuple[list[_Entry], list[str]]:
         where = f"Row {number}, {row['filename']}" if len(manifest.columns) > 1 else row["filename"]
         if path in entries:
             problems.append(f"{where}: it is listed twice.")
+        try:
+            # Now, since a dataset's split cannot be edited.
+            side_of(row.get("split", ""), where=where)
+        except InputError as error:
+            problems.append(str(error))
         attributes = {name: row[name] for name in manifest.attributes}
         image = Image(attributes=attributes, **{name: row.get(name, "") for name in _TEXT_FIELDS})
         entries.setdefault(path, _Entry(path, where, image))

@@ -93,7 +93,7 @@ def _owner_values(study: Study, name: str, notes: list[str]) -> tuple[bool, np.n
     values, conflict = by_observer if of_observer else by_stimulus
     if conflict.any():
         owners = study.observers if of_observer else study.stimuli["stimulus"].to_numpy()
-        notes.append(f"There is more than one {name} for {listed(owners[conflict], 5)}; the commonest is used.")
+        notes.append(f"These have more than one {name}, and get their commonest: {listed(owners[conflict], 5)}.")
     return bool(of_observer), values
 
 

@@ -34,8 +34,8 @@ def score_ratings(
     if options.zscore:
         standard = differences.z_scores(panel, ~study.held_stimuli[panel.stimulus])
         if (undefined := np.isnan(standard)).any():
-            names = listed(study.observers[np.unique(panel.observer[undefined])], 5)
-            notes.append(f"Votes that never vary have no z-score, so those of {names} were left out.")
+            count = len(np.unique(panel.observer[undefined]))
+            notes.append(f"Votes that never vary have no z-score, so those of {count} of the observers were left out.")
         panel = panel.with_scores(standard).where(~undefined)
     if reference is not None and options.difference == "acr_hr":
         own = differences.own_differences(panel, reference)
@@ -48,7 +48,7 @@ def score_ratings(
     scores = score_stimuli(panel, model, options.method)
     quality = scores.quality
     if options.method == "p910":
-        notes += _p910_doubts(study, fitted, model)
+        notes += _p910_doubts(fitted, model)
     if not model.converged:
         advice = " The robust method is steadier (--method robust)." if options.method == "p910" else ""
         notes.append(f"{options.method} did not converge; these are the scores of its last step.{advice}")
@@ -67,12 +67,12 @@ def score_ratings(
     return RatingScores(scores, panel, model, quality, notes)
 
 
-def _p910_doubts(study: Study, panel: Panel, model: ObserverModel) -> list[str]:
+def _p910_doubts(panel: Panel, model: ObserverModel) -> list[str]:
     if (dominant := took_over(panel, model)).any():
         return [
-            f"In p910, {'one observer' if dominant.sum() == 1 else f'{dominant.sum()} observers'} took over "
-            f"({listed(study.observers[dominant], 5)}): their fitted noise fell to 0, so the scores of their stimuli "
-            "are theirs alone. The data is too thin for p910; use the robust method (--method robust)."
+            f"In p910, {'one observer' if dominant.sum() == 1 else f'{dominant.sum()} observers'} took over: "
+            "their inconsistency fell to 0, so the scores of their stimuli are theirs alone. The data is too thin for "
+            "p910; use the robust method (--method robust)."
         ]
     counts = panel.by_stimulus.count
     if counts.any() and np.median(counts[counts > 0]) < 10:

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from moslab.io.columns import listed
 from moslab.subjective.options import AnalysisOptions
 from moslab.subjective.panel import SLACK, Groups, Panel, ratio
 from moslab.subjective.study import Study
@@ -161,11 +160,12 @@ def screen(study: Study, options: AnalysisOptions, tie: float, notes: list[str])
         if name in applied or name in options.checks:
             for code, reason in rule.reasons.items():
                 reasons[code].append(reason)
-    for name in ("gold", "speed"):
-        if (rule := rules[name]) and (kept := [code for code in rule.reasons if not reasons[code]]):
+    # Counted and not named: notes reach people who may not see the observers' table.
+    for name, column in (("gold", "gold_accuracy"), ("speed", "median_ms")):
+        if (rule := rules[name]) and (kept := sum(not reasons[code] for code in rule.reasons)):
             notes.append(
-                f"Kept, but failing the {name} check, which is not applied: {listed(study.observers[kept], 5)}. "
-                f"To reject them, add it to the checks (--checks {name})."
+                f"The {name} check is not applied, and {kept} of the kept observers would fail it: see {column} in "
+                f"the observers' table. To reject them, add it to the checks (--checks {name})."
             )
     table["reason"] = ["; ".join(found) for found in reasons]
     table["rejected"] = table["reason"] != ""

@@ -102,6 +102,11 @@ def test_everything_wrong_is_listed_and_nothing_is_stored():
     assert (Dataset.objects.count(), stored_datasets()) == (0, before)
 
 
+def test_a_split_that_means_nothing_is_refused_while_it_can_be_mended():
+    upload({"manifest.csv": "filename,split\na.png,Train\nb.png,holdout\n", "a.png": encoded(), "b.png": encoded()})
+    assert run_jobs().error.splitlines()[1].startswith("Row 3, b.png: the split is 'holdout'")
+
+
 def test_uploaded_images_that_the_manifest_omits_are_named():
     upload({"manifest.csv": MANIFEST, "a.png": encoded(), "r.png": encoded(), "forgotten.png": encoded()})
     assert finish_jobs().warnings == ["Uploaded, but not in the manifest and so left out: forgotten.png."]

@@ -90,7 +90,7 @@ def test_z_scores():
     rows = [[1, 20, 3], [2, 50, 3], [5, 60, 3]]
     analysis = run(grid(rows), zscore=True)
     assert column(analysis).tolist() == pytest.approx(stats.zscore(np.array(rows)[:, :2], ddof=1).mean(axis=1))
-    assert noted(analysis, "those of o2 were left out")
+    assert noted(analysis, "those of 1 of the observers were left out")
 
 
 HIDDEN = [[5, 4, 5, None], [3, 3, 1, 1]]

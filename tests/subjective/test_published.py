@@ -43,7 +43,7 @@ def test_semicolons_decimal_commas_and_a_stimulus_in_two_columns(data):
     assert found.to_dict() == pytest.approx(json.loads((folder / "expected.json").read_text())["mos"]["score"])
     assert votes["norm_bitrate"][0] == "5.21"
     assert noted(run(votes, screen="none", method="p910"), "did not converge")
-    assert noted(run(votes, debias="sex_user"), "more than one sex_user for 41")
+    assert noted(run(votes, debias="sex_user"), "more than one sex_user, and get their commonest: 41.")
 
 
 @pytest.mark.parametrize("name", ["long.csv", "ex3_tmo_cmp_data.csv"])

@@ -102,12 +102,11 @@ def test_repeats_are_pooled_but_gold_and_warm_up_are_not_scored(crowd):
     assert noted(analysis, "add it to the checks (--checks gold)")
 
 
-def test_the_note_on_an_unapplied_check_names_nobody_who_is_rejected_anyway(crowd):
-    hasty = rejected(run(crowd, screen="none", checks=["speed"]))
+def test_the_note_on_an_unapplied_check_counts_nobody_who_is_rejected_anyway(crowd):
     careless = rejected(run(crowd, screen="none", checks=["gold"]))
     both = crowd.assign(response_ms=crowd.response_ms.mask(crowd.observer.isin(careless), 100))
-    (note,) = [note for note in run(both, screen="none", checks=["gold"]).notes if "speed check" in note]
-    assert f"not applied: {hasty[0]}. " in note
+    assert noted(run(both, screen="none"), "speed check is not applied, and 2 of")
+    assert noted(run(both, screen="none", checks=["gold"]), "speed check is not applied, and 1 of")
 
 
 def test_low_and_high_gold_is_judged_on_the_range_that_the_observer_used():
