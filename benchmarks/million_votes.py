@@ -33,9 +33,9 @@ def fill(study: Any) -> None:
     image = study.images.filter(is_reference=False).order_by("pk").first().pk
     with connection.cursor() as cursor:
         cursor.execute(
-            f"""INSERT INTO trial (ss_session_id, position, role, image_id, swapped, token, misses)
+            f"""INSERT INTO trial (ss_session_id, position, role, image_id, swapped, token)
             SELECT s.id, n.id - 1, 'real', {image} + (s.id * {VOTES_EACH} + n.id) % {IDENTITIES * LEVELS}, FALSE,
-                s.id || 'x' || n.id, 0
+                s.id || 'x' || n.id
             FROM ss_session s CROSS JOIN (SELECT id FROM image WHERE id <= {VOTES_EACH}) n WHERE s.id >= {first}
             ORDER BY 1, 2"""
         )

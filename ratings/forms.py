@@ -7,6 +7,7 @@ from django.utils.translation import get_language, gettext_lazy, to_locale
 
 from ratings import feedback
 from ratings.models import Profile
+from ratings.votes import PROFILE_FIELDS
 
 _DECLINED = ("", gettext_lazy("Prefer not to say"))
 # Two-letter codes that Babel names, but that are no country.
@@ -29,7 +30,7 @@ class ProfileForm(forms.ModelForm):
 
     class Meta:
         model = Profile
-        fields = ["age", "gender", "education", "ethnicity", "country", "device"]
+        fields = PROFILE_FIELDS
 
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)

@@ -3,7 +3,6 @@ from django.urls import reverse
 from jobs.attempt import Attempt
 from jobs.kinds import Queue, job_kind
 from jobs.storage import copy_out
-from moslab import InputError
 from studies.models import Study
 
 
@@ -30,10 +29,12 @@ def import_votes(attempt: Attempt) -> None:
     study = Study.objects.get(pk=parameters["study"])
     attempt.progress("Reading the file", 0, 1)
     path = copy_out(attempt.job.inputs[0], attempt.folder / parameters["name"])
-    try:
-        votes = checked_votes(study, read_votes(path, **parameters["reading"]))
-    except InputError as error:
-        raise InputError(str(error).replace(str(path), path.name)) from None
+    votes = checked_votes(study, read_votes(path, **parameters["reading"]))
+    if (rangeless := votes[votes["role"] == "gold"].filter(["gold_low", "gold_high"]).isna().all(axis="columns")).any():
+        attempt.warn(
+            f"Gold votes with no gold_low or gold_high: {rangeless.sum():,}. They are stored and not scored, but the "
+            "site's gold check cannot judge them: it takes a right range, and not 'low' or 'high'."
+        )
     attempt.progress("Storing the votes", 0, 1)
     with attempt.commit() as job:
         job.result = {"observers": store_votes(study, votes), "votes": len(votes)}

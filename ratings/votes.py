@@ -69,11 +69,11 @@ def vote_rows(study: Study, *, simulated: bool = False, identifying: bool = Fals
         yield row | stimuli[image] | observers[session]
 
 
-def votes_frame(study: Study, *, simulated: bool = False, identifying: bool = False) -> "pd.DataFrame":
+def votes_frame(study: Study, *, simulated: bool = False) -> "pd.DataFrame":
     """``vote_rows`` as a data frame, without the optional columns that are empty throughout."""
     import pandas as pd
 
-    frame = pd.DataFrame(vote_rows(study, simulated=simulated, identifying=identifying))
+    frame = pd.DataFrame(vote_rows(study, simulated=simulated))
     if frame.empty:
         return pd.DataFrame({"observer": [], "stimulus": [], "score": []}).astype({"observer": str, "stimulus": str})
     return frame.dropna(axis="columns", how="all")

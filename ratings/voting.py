@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from datetime import timedelta
 
-from django.db.models import F
 from django.utils import timezone
 
 from ratings import pool, statements
@@ -71,7 +70,6 @@ def record_vote(
             raise InvalidVoteError("An earlier trial has not been answered.")
         check_answer(study, score, reference_score)
         if misses_range(trial, score):
-            Trial.objects.filter(pk=trial.pk).update(misses=F("misses") + 1)
             return Receipt(None, False, session)
 
         rating = Rating.objects.create(

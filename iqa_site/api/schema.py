@@ -20,7 +20,7 @@ class Schema(AutoSchema):
     view: Any
 
     def _serves_a_table(self) -> bool:
-        return self.view.action in ("table", "export")
+        return getattr(self.view, "action", None) in ("table", "export")
 
     def get_operation_id(self) -> str:
         if self._serves_a_table():

@@ -142,7 +142,6 @@ class Migration(migrations.Migration):
                 ('token', models.CharField(default=ratings.models.session.new_token, editable=False, max_length=32, unique=True)),
                 ('low', models.FloatField(blank=True, help_text='The right range, for training and gold.', null=True)),
                 ('high', models.FloatField(blank=True, null=True)),
-                ('misses', models.PositiveIntegerField(default=0, help_text='Training answers outside the range.')),
                 ('held_until', models.DateTimeField(editable=False, help_text='While set, it holds a place in its tally.', null=True)),
                 ('image', models.ForeignKey(on_delete=django.db.models.deletion.RESTRICT, related_name='+', to='studies.image')),
                 ('image_b', models.ForeignKey(blank=True, help_text="The reference, or the pair's other.", null=True, on_delete=django.db.models.deletion.RESTRICT, related_name='+', to='studies.image')),

@@ -33,7 +33,6 @@ class Trial(models.Model):
     token = models.CharField(max_length=32, unique=True, default=new_token, editable=False)
     low = models.FloatField(null=True, blank=True, help_text="The right range, for training and gold.")
     high = models.FloatField(null=True, blank=True)
-    misses = models.PositiveIntegerField(default=0, help_text="Training answers outside the range.")
     tally = models.ForeignKey(Tally, models.SET_NULL, null=True, editable=False, related_name="+")
     held_until = models.DateTimeField(null=True, editable=False, help_text="While set, it holds a place in its tally.")
 

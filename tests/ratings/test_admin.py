@@ -139,3 +139,11 @@ def test_an_import_keeps_gold_apart_and_stores_no_stray_column():
     assert Session.objects.get().profile.attributes == {"country": "PT", "glasses": "yes"}
     erase_session(Session.objects.get())
     assert set(Tally.objects.values_list("votes", flat=True)) == {0}
+
+
+def test_an_import_says_when_gold_votes_cannot_be_judged_and_names_the_file_as_uploaded():
+    study = make_study(make_dataset(1, 2), method="acr")
+    rows = "observer,stimulus,score,gold\nJoão,scene0_blur1.png,3,\nJoão,scene0_blur2.png,1,low\n"
+    encoding, gold = import_votes(Staff("Study admins", study), study, rows.encode("cp1252")).warnings
+    assert encoding.startswith("votes.csv")
+    assert gold.startswith("Gold votes with no gold_low or gold_high: 1.")

@@ -80,7 +80,7 @@ def test_training_insists_and_neither_it_nor_warm_up_counts():
     session = start_session(study)
     trial = current_trial(session)
     assert record_vote(trial, 59.9).rating is None
-    assert (current_trial(session), current_trial(session).misses) == (trial, 1)
+    assert current_trial(session) == trial
     assert record_vote(trial, 80).created
     rate(session, 2)
     assert (revision(study), counted_votes(study).count(), session.ratings.count()) == (0, 0, 3)
