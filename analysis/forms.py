@@ -15,6 +15,7 @@ from moslab import InputError, UnavailableError
 from moslab.fusion.choices import RECIPES
 from moslab.metrics.registry import expand
 from moslab.pipeline import PipelineOptions
+from moslab.pipeline.candidates import WADIQAM, candidates
 from moslab.subjective import AnalysisOptions
 from moslab.subjective.options import CHOICES
 from ratings.models import Role
@@ -203,10 +204,8 @@ class FusionForm(ScoresForm):
         return Image.objects.filter(rated, is_reference=False)
 
     def measuring(self) -> list[lifecycle.Part]:
-        named = self.cleaned_data["metrics"] or ["default"]
-        metrics = [one.name for one in expand(named) if one.kind == "full-reference" or one.name in named]
         # The pipeline trains WaDIQaM itself, so no part can measure it beforehand.
-        metrics = [name for name in metrics if name != "wadiqam"]
+        metrics = [name for name in candidates(self.cleaned_data["metrics"] or ["default"]) if name != WADIQAM]
         return measuring_parts(self._rated_images().filter(reference__isnull=False), metrics) if metrics else []
 
     def start(self) -> Job:

@@ -68,7 +68,7 @@ def measure_part(attempt: Attempt) -> None:
     for warning in caught:
         attempt.warn(by_name(warning.message), warning.category)
     for name, cause in measured.unavailable.items():
-        attempt.warn(f"{name} was left out: {cause}")
+        attempt.warn(f"{name} cannot run: {cause}")
     for position, message in measured.errors.items():
         attempt.warn(f"{images[position].filename} was not measured: {by_name(message)}")
     with attempt.commit() as job:

@@ -56,7 +56,7 @@ class Canvas:
         crops[mirrored] = crops[mirrored, :, ::-1]
         if upright:
             return crops
-        return np.stack([np.rot90(crop, generator.integers(4)) for crop in crops])
+        return np.stack([np.rot90(crop, int(generator.integers(4))) for crop in crops])
 
     def grid(self, overlap: int = 1) -> tuple[np.ndarray, np.ndarray]:
         """The corners of tiles that cover the image ``overlap`` times each way, and their weights, which sum to 1."""

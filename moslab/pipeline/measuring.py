@@ -14,14 +14,13 @@ from moslab.fusion.features import known_metric, numbers
 from moslab.io.attributes import match_names
 from moslab.io.columns import listed, match_columns
 from moslab.io.manifest import SYNONYMS, Manifest
-from moslab.metrics import Metric, measure_files
-from moslab.metrics.registry import expand, get_metric
+from moslab.metrics import measure_files
+from moslab.metrics.registry import get_metric
+from moslab.pipeline.candidates import WADIQAM, candidates, compares
 from moslab.pipeline.labels import Labels
 from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress
 
-_WADIQAM = "wadiqam"
-_SETS = ("default", "all")
 _SPOT_CHECKS = 3
 _TOLERANCE = 0.01  # Of a metric's standard deviation, which forgives a table's rounding.
 
@@ -35,21 +34,16 @@ class MetricTable:
         self.notes: list[str] = []
         self.has_reference = np.array([reference is not None for reference in manifest.references])
         known = pd.DataFrame(index=range(len(manifest.files))) if given is None else _aligned(given, manifest)
-        self._learns_wadiqam = any(
-            metric.name == _WADIQAM for name in names or () if name not in _SETS for metric in expand([name])
-        )
+        self._learns_wadiqam = WADIQAM in candidates(names or ())
         # A table's WaDIQaM may have learnt the very scores that it would be judged on.
-        known = known.drop(columns=_WADIQAM, errors="ignore")
+        known = known.drop(columns=WADIQAM, errors="ignore")
         if names:
-            # A set stands for those of its metrics that compare with the reference; any other has to be named.
-            chosen = [
-                metric.name for name in names for metric in expand([name]) if name not in _SETS or _compares(metric)
-            ]
+            chosen = candidates(names)
         elif given is not None:
-            chosen = [name for name in known if _compares(get_metric(name))]
+            chosen = [name for name in known if compares(get_metric(name))]
         else:
             on_faces = map(get_metric, biometric_metrics(list(filter(None, dict.fromkeys(manifest.references)))))
-            chosen = [metric.name for metric in (*expand("default"), *on_faces) if _compares(metric)]
+            chosen = [*candidates(["default"]), *(metric.name for metric in on_faces if compares(metric))]
         if not chosen:
             raise InputError("The table of metrics has no full-reference metric. Measure some, or name others to fuse.")
         self.values = known.reindex(columns=list(dict.fromkeys(chosen))).astype(float)
@@ -58,7 +52,7 @@ class MetricTable:
 
     def fill(self, rows: np.ndarray, names: Sequence[str], stage: str, progress: Progress) -> None:
         """Measure what is still empty among these rows and metrics."""
-        empty = self.values.loc[rows & self.has_reference, [name for name in names if name != _WADIQAM]].isna()
+        empty = self.values.loc[rows & self.has_reference, [name for name in names if name != WADIQAM]].isna()
         positions, names = empty.index[empty.any(axis="columns")], empty.columns[empty.any()].tolist()
         if not names:
             return
@@ -73,12 +67,13 @@ class MetricTable:
             if self.values.isna().all(axis=None):
                 raise
             self.notes += str(error).splitlines()
+            unavailable = names
         else:
             self.values = self.values.fillna(measured.values.set_axis(positions))
             self.errors |= {int(positions[position]): message for position, message in measured.errors.items()}
             self.notes += [f"{name} cannot run: {cause}" for name, cause in measured.unavailable.items()]
-            unusable = [name for name in measured.unavailable if self.values[name].isna().all()]
-            self.values = self.values.drop(columns=unusable)
+            unavailable = list(measured.unavailable)
+        self.values = self.values.drop(columns=[name for name in unavailable if self.values[name].isna().all()])
 
     def measured_as_here(self, names: Sequence[str]) -> list[str]:
         """Those whose values are this moslab's. Another tool may have filled the table, so some are measured again."""
@@ -116,7 +111,7 @@ class MetricTable:
         manifest = self._manifest
         identities = manifest.table["identity"]
         rows = [row for row in np.flatnonzero(self.has_reference) if row not in self.errors]
-        self.values.loc[rows, _WADIQAM] = out_of_fold_scores(
+        self.values.loc[rows, WADIQAM] = out_of_fold_scores(
             [manifest.references[row] for row in rows],
             [manifest.files[row] for row in rows],
             np.where(identities.isin(labels.split.train), labels.scores, np.nan)[rows],
@@ -130,10 +125,6 @@ class MetricTable:
             "wadiqam was trained on the training identities, fold by fold, which may flatter the cross-validation "
             "but not the test. Its networks are not kept, so a fusion that uses it cannot score new pairs."
         )
-
-
-def _compares(metric: Metric) -> bool:
-    return metric.kind == "full-reference" and metric.name != _WADIQAM
 
 
 def _aligned(given: pd.DataFrame, manifest: Manifest) -> pd.DataFrame:

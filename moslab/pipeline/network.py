@@ -17,6 +17,7 @@ from moslab.evaluation.evidence import Evidence, weigh_evidence
 from moslab.evaluation.logistic import Floats
 from moslab.io.manifest import Manifest
 from moslab.nr.description import record_test
+from moslab.nr.recipe import DEFAULT_BACKBONE, DEFAULT_CROP_SIZE
 from moslab.pipeline.labels import Labels
 from moslab.pipeline.options import PipelineOptions
 from moslab.progress import Progress
@@ -52,16 +53,16 @@ class NetworkRun:
 
 def check_network(options: PipelineOptions, weights: str | os.PathLike[str] | None, device: str | None) -> None:
     """Now, and not after an hour of measuring."""
+    from moslab.nr.loop import choose_device
+    from moslab.nr.network import full_name, make_backbone
+
     for file in filter(None, (weights, options.generator)):
         if not Path(file).is_file():
             raise InputError(f"{os.fspath(file)}: there is no such file of weights.")
-    if options.backbone or device:
-        from moslab.nr.loop import choose_device
-        from moslab.nr.network import full_name
-
-        choose_device(device)
-        if options.backbone:
-            full_name(options.backbone)
+    choose_device(device)
+    backbone = full_name(options.backbone or DEFAULT_BACKBONE)
+    if options.architecture != "generative_prior":
+        make_backbone(backbone, options.crop_size or DEFAULT_CROP_SIZE, weights=Path(weights) if weights else None)
 
 
 def run_network(

@@ -79,7 +79,7 @@ def ranking(analysis: Analysis) -> Plot:
 def by_level(analysis: Analysis) -> Plot:
     levels = analysis.levels[analysis.levels["distortion_level"] != ALL]
     groups = list(levels.groupby("distortion_name"))[:MOST_PANELS]
-    across = min(3, len(groups))
+    across = 2 if len(groups) == 4 else min(3, len(groups))
     down = math.ceil(len(groups) / across)
     figure = Figure(figsize=(7.5, 0.8 + 2.1 * down))
     panels = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
@@ -89,7 +89,7 @@ def by_level(analysis: Analysis) -> Plot:
         axes.errorbar(place, rows["score"], yerr=rows["ci95"].fillna(0), fmt="o-" if ordered else "o", ms=4, capsize=2)
         tilt = {"rotation": 35, "ha": "right"} if sum(map(len, labels)) > 70 / across else {}
         axes.set_xticks(place, labels, **tilt)
-        axes.set(title=_short(name), xlim=(-0.5, len(rows) - 0.5))
+        axes.set(title=_short(name, 72 // across), xlim=(-0.5, len(rows) - 0.5))
     for axes in panels[len(groups) :]:
         axes.remove()
     figure.supxlabel("Level", fontsize=9)

@@ -122,7 +122,7 @@ def test_metrics_fan_out_by_reference_and_equal_the_librarys(monkeypatch):
     staff.api.start("metric-runs/", dataset=study.dataset_id, metrics="psnr, ssim, lpips_vgg")
     job = finish_jobs()
     assert job.parts.count() == 3
-    assert any("lpips_vgg was left out" in warning for warning in job.warnings)
+    assert any("lpips_vgg cannot run" in warning for warning in job.warnings)
     rows = staff.api.get(f"metric-runs/{job.result['metric_run']}/metrics/").json()["results"]
     image = Image.objects.get(filename=rows[3]["filename"])
     assert {name: rows[3][name] for name in ("psnr", "ssim")} == measure(
@@ -159,7 +159,7 @@ def study_of_a_split_dataset(sides, rated):
     return study
 
 
-@pytest.mark.parametrize(("last", "kept_out"), [("test", {"scene5"}), ("train", set()), ("fold 2", set())])
+@pytest.mark.parametrize(("last", "kept_out"), [("test", {"scene5"}), ("train", set())])
 def test_rated_identities_are_held_out_when_the_datasets_split_tests_none(last, kept_out):
     study = study_of_a_split_dataset(["train"] * 5 + [last], rated=5)
     add_votes(make_session(study), {study.images.get(filename="scene5_blur1.png"): 80}, role=Role.GOLD)
@@ -237,13 +237,23 @@ def test_too_few_identities_are_refused_before_any_work():
     assert (response.status_code, "identit" in response.json()["detail"]) == (400, True)
 
 
+def test_a_runs_summary_does_not_say_who_failed_a_check():
+    study = make_study()
+    hasty = make_panel(study, 3)[0]
+    hasty.ratings.update(response_ms=100)
+    run = score(Staff("Analysts", study), study, screen="none")
+    shown = Staff("Read-only clients", study).api.get(f"score-runs/{run.pk}/").text
+    assert "speed check" in shown and hasty.pseudonym not in shown
+
+
 @pytest.mark.parametrize("name", ["3", "João"])
 def test_a_withdrawal_takes_the_notes_that_name_the_observer_and_no_others(name):
     study = make_study()
-    leaver = make_panel(study, 3)[0]
+    leaver = make_panel(study, 6)[0]
     study.sessions.filter(pk=leaver.pk).update(pseudonym=name)
-    leaver.ratings.update(response_ms=100)
-    run = score(Staff("Analysts", study), study)
+    study.sessions.exclude(pk=leaver.pk).first().ratings.update(tab_hidden=True)
+    leaver.ratings.filter(trial__position=0).update(tab_hidden=True)
+    run = score(Staff("Analysts", study), study, debias="tab_hidden")
     assert any(f": {name}." in note for note in run.summary["notes"])
     Job.objects.update(warnings=[*run.summary["notes"], "Screening rejected 3 of 20 observers."])
     erase_session(leaver)

@@ -16,6 +16,7 @@ from moslab.io.manifest import read_manifest
 from moslab.metrics import measure_files
 from moslab.nr import load_model
 from moslab.pipeline import PipelineOptions, run_pipeline
+from moslab.pipeline.candidates import candidates
 from moslab.splits import split_identities
 from moslab.subjective import AnalysisOptions
 from tests.pipeline.small_study import METRICS, make_images, simulate_votes
@@ -219,6 +220,36 @@ def test_what_cannot_work_is_refused_before_anything_is_measured(folder, table, 
     pairs = pd.DataFrame({"observer": "a", "stimulus": table.filename, "stimulus_b": table.reference, "score": 0})
     assert "--difference dmos" in refusal(table, pairs)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_backbone_that_cannot_load_is_found_before_anything_is_measured(folder, table, tmp_path):
+    (tmp_path / "weights.safetensors").write_text("not weights")
+    stages = []
+    with pytest.raises(InputError, match="does not hold weights for resnet18"):
+        run_pipeline(
+            save(table.assign(mos=table.quality), folder, "bad.csv"),
+            tmp_path / "out",
+            weights=tmp_path / "weights.safetensors",
+            progress=lambda stage, *_: stages.append(stage),
+        )
+    assert stages == []
+
+
+def test_a_metric_that_cannot_run_is_noted_once(folder, table, tmp_path, monkeypatch):
+    monkeypatch.delenv("MOSLAB_WEIGHTS", raising=False)
+    options = replace(FUSION_ONLY, metrics=("psnr", "pieapp"))
+    manifest = save(table.assign(mos=table.quality), folder, "once.csv")
+    run_pipeline(manifest, tmp_path / "first", options=options)
+    measured = pd.read_csv(tmp_path / "first" / "metrics.csv")
+    summary = run_pipeline(manifest, tmp_path / "second", options=options, metrics_table=measured)
+    (note,) = [note for note in summary["notes"] if "pieapp" in note]
+    assert note.startswith("pieapp cannot run: its weights")
+
+
+def test_a_set_leaves_out_the_metrics_that_need_an_option():
+    assert {"psnr", "pieapp"} <= set(candidates(["all"]))
+    assert {"lgmsd", "wadiqam", "niqe"}.isdisjoint(candidates(["all"]))
+    assert candidates(["all", "niqe"])[-1] == "niqe"
 
 
 def test_wadiqam_joins_on_request_and_is_never_taken_from_a_table(folder, table, tmp_path):
