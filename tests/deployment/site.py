@@ -111,8 +111,8 @@ class Site:
 class Participant:
     """Does what the pages and their script do, and like them sends a vote again until it is acknowledged."""
 
-    def __init__(self, url, link, **profile):
-        self.url, self.http = url, requests.Session()
+    def __init__(self, url, link, *, http=None, **profile):
+        self.url, self.http = url, http or requests.Session()
         self.http.trust_env = False
         self.acknowledged, self.retries = [], 0
         page = self.http.get(url + link)
