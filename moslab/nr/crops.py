@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageOps
+from scipy import ndimage
 
 from moslab.errors import MoslabWarning
 
@@ -32,9 +33,10 @@ class Canvas:
         if any(after for _, after in missing):
             pixels = np.pad(pixels, [*missing, (0, 0)], mode="symmetric")
         cells = np.asarray(Image.fromarray(pixels).reduce(_CELL).convert("L"), dtype=np.float64)
-        sums = np.pad(np.hypot(*np.gradient(cells)).cumsum(0).cumsum(1), ((1, 0), (1, 0)))
+        # Curvature, since a background that is out of focus has steep slopes too, and would be scored as blur.
+        sums = np.pad(np.abs(ndimage.laplace(cells)).cumsum(0).cumsum(1), ((1, 0), (1, 0)))
         span = size // _CELL
-        detail = (sums[span:, span:] - sums[:-span, span:] - sums[span:, :-span] + sums[:-span, :-span]).clip(0)
+        detail = (sums[span:, span:] - sums[:-span, span:] - sums[span:, :-span] + sums[:-span, :-span]) ** 2
         return cls(pixels, size, (detail + _FLOOR * detail.mean() + 1e-3).astype(np.float32))
 
     @property

@@ -78,7 +78,8 @@ def _even_contrast(pixels: torch.Tensor) -> torch.Tensor:
     """
 
     def local_mean(maps: torch.Tensor) -> torch.Tensor:
-        return functional.avg_pool2d(maps, _WINDOW, 1, _WINDOW // 2, count_include_pad=False)
+        down = functional.avg_pool2d(maps, (_WINDOW, 1), 1, (_WINDOW // 2, 0), count_include_pad=False)
+        return functional.avg_pool2d(down, (1, _WINDOW), 1, (0, _WINDOW // 2), count_include_pad=False)
 
     mean = local_mean(pixels)
     detail = pixels - mean

@@ -3,6 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy import ndimage
+from skimage.data import astronaut
 
 from moslab.io.images import read_image
 from moslab.nr import feed
@@ -48,6 +50,12 @@ def test_crops_of_a_portrait_favour_the_person(data):
 
     everywhere = share_of_backdrop(canvas.cut(canvas.grid()[0]))
     assert 0 < share_of_backdrop(canvas.random_crops(400, np.random.default_rng(0))) < everywhere / 2
+
+
+def test_a_background_out_of_focus_counts_for_little():
+    sharp = astronaut()
+    corners, weights = Canvas.of(np.hstack([sharp, ndimage.gaussian_filter(sharp, (10, 10, 0))]), 64).grid()
+    assert 0 < weights[corners[:, 1] >= sharp.shape[1]].sum() < 0.15
 
 
 def make_feed(scored, weights, **options):
