@@ -28,6 +28,8 @@ _WARM_UP_SHARE = 0.05
 _WEIGHT_DECAY = 0.01
 _CHECKS = 10
 _LEAST_STEPS_BETWEEN_CHECKS = 25
+# Learning from an image costs about six times as much as scoring one crop.
+_DRAWS_A_CHECKED_CROP = 1
 _POINTS = 100
 _VALIDATION_IMAGES, _VALIDATION_CROPS = 128, 8
 _PATIENCE = 5
@@ -100,9 +102,7 @@ class Trainer:
             losses.append(self._step(share))
             run.step, run.seconds = run.step + 1, time.monotonic() - started
             share = self._share_done()
-            is_check = share == 1 or (
-                int(share * _CHECKS) > run.checks and run.step >= _LEAST_STEPS_BETWEEN_CHECKS * (run.checks + 1)
-            )
+            is_check = share == 1 or self._is_check_due(share)
             if is_check or int(share * _POINTS) > int(reported * _POINTS):
                 point = {"step": run.step, "seconds": round(run.seconds, 2), "train_loss": float(np.mean(losses))}
                 point["validation_loss"] = self._check() if is_check else None
@@ -139,6 +139,14 @@ class Trainer:
         if isinstance(self.network, Network):
             seconds -= min(_REFIT_SHARE * seconds, _MOST_REFIT_SECONDS)
         return min(1.0, max(self.run.step / (self._recipe.steps or math.inf), self.run.seconds / seconds))
+
+    def _is_check_due(self, share: float) -> bool:
+        """Checks are far enough apart to take little of a short run, and none comes just before the last."""
+        run = self.run
+        crops = sum(len(weights) for _, weights in self.validation.values())
+        gap = max(_LEAST_STEPS_BETWEEN_CHECKS, _DRAWS_A_CHECKED_CROP * crops / self._recipe.batch_size)
+        steps_left = run.step / share - run.step
+        return int(share * _CHECKS) > run.checks and run.step >= gap * (run.checks + 1) and steps_left >= gap / 2
 
     def _refit(self, network: Network, started: float, progress: Progress) -> None:
         """On human labels first, and at a cost in proportion to the steps before it."""

@@ -118,6 +118,7 @@ def test_a_checkpoint_serves_only_its_own_run_and_a_damaged_one_is_dropped(score
 
 def test_training_stops_and_keeps_earlier_weights_when_validation_worsens(scored, tiny, tmp_path, monkeypatch):
     monkeypatch.setattr(loop, "_LEAST_STEPS_BETWEEN_CHECKS", 1)
+    monkeypatch.setattr(loop, "_DRAWS_A_CHECKED_CROP", 0)
     monkeypatch.setattr("moslab.nr.labels._VALIDATION_SHARE", 0.4)
     scored = scored.drop(columns="identity")
     labels = read_labels(scored, seed=0)
@@ -130,6 +131,13 @@ def test_training_stops_and_keeps_earlier_weights_when_validation_worsens(scored
     kept = next(point for point in run["history"] if point["step"] == run["kept_step"])
     errors = load_model(tmp_path).predict(scored.path[labels.is_validation]) - contrary.score[labels.is_validation]
     assert np.mean(errors**2) == pytest.approx(kept["validation_loss"], rel=0.1)
+
+
+@pytest.mark.parametrize(("draws", "checked"), [(0, [25, 55]), (1000, [55])])
+def test_a_short_run_spends_little_on_validation(scored, tiny, tmp_path, monkeypatch, draws, checked):
+    monkeypatch.setattr(loop, "_DRAWS_A_CHECKED_CROP", draws)
+    history = train(scored, tmp_path, steps=55, **tiny)["training"]["history"]
+    assert [point["step"] for point in history if point["validation_loss"] is not None] == checked
 
 
 def test_the_refit_brings_the_saved_model_closer_to_the_labels(scored, tiny, tmp_path, monkeypatch):
