@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from PIL import Image, ImageOps
-from scipy import ndimage
 
 from moslab.errors import MoslabWarning
 
@@ -27,6 +26,8 @@ class Canvas:
     @classmethod
     def of(cls, pixels: np.ndarray, size: int, *, whole: bool = False) -> "Canvas":
         """With ``whole``, the image is its only crop."""
+        from scipy import ndimage  # Slow to load, and most importers of this package cut no crop.
+
         if whole:
             pixels = whole_square(pixels, size)
         missing = [(0, max(0, size - side)) for side in pixels.shape[:2]]

@@ -28,7 +28,7 @@ _WARM_UP_SHARE = 0.05
 _WEIGHT_DECAY = 0.01
 _CHECKS = 10
 _LEAST_STEPS_BETWEEN_CHECKS = 25
-# Learning from an image costs about six times as much as scoring one crop.
+# Images learnt from between checks, for each crop that a check scores. One image costs about six such crops.
 _DRAWS_A_CHECKED_CROP = 1
 _POINTS = 100
 _VALIDATION_IMAGES, _VALIDATION_CROPS = 128, 8
