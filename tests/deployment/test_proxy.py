@@ -12,48 +12,52 @@ import pytest
 import requests
 
 from tests.deployment.photos import make_photos
-from tests.deployment.servers import free_port, listens, wait_for
+from tests.deployment.servers import Server
 from tests.deployment.site import Participant, Site
 from tests.needs import ROOT, require
 
 pytestmark = pytest.mark.services
 
-SERVER = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/deployment.md").read_text(), re.S)[1]
+SERVER_BLOCK = re.search(r"```nginx\n(.*?)```", (ROOT / "docs/deployment.md").read_text(), re.S)[1]
 
 
-def start_nginx(folder, port, web_port):
-    nginx = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
-    require(nginx, "nginx")
-    certify = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run(
-        ["openssl", *certify.split(), "-keyout", folder / "privkey.pem", "-out", folder / "fullchain.pem"],
-        check=True,
-        capture_output=True,
-    )
-    server = SERVER.replace("listen 443", f"listen 127.0.0.1:{port}").replace(":8000", f":{web_port}")
-    server = server.replace("/etc/ssl/rate.example.org", str(folder))
-    scratch = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
-    (folder / "nginx.conf").write_text(
-        f"daemon off; master_process off; pid nginx.pid; events {{}} http {{ {scratch} {server} }}"
-    )
-    return subprocess.Popen([nginx, "-p", folder, "-c", "nginx.conf", "-e", "stderr"])
+class Nginx(Server):
+    def __init__(self, folder, web_port):
+        program = shutil.which("nginx") or shutil.which("nginx", path="/usr/sbin")
+        require(program, "nginx")
+        self.folder, self.web_port, self.certificate = folder, web_port, str(folder / "fullchain.pem")
+        certify = "req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+        subprocess.run(
+            ["openssl", *certify.split(), "-keyout", folder / "privkey.pem", "-out", self.certificate],
+            check=True,
+            capture_output=True,
+        )
+        super().__init__(program, "-p", folder, "-c", "nginx.conf", "-e", "stderr")
+
+    def start(self):
+        server = SERVER_BLOCK.replace("listen 443", f"listen 127.0.0.1:{self.port}")
+        server = server.replace(":8000", f":{self.web_port}").replace("/etc/ssl/rate.example.org", str(self.folder))
+        scratch = "".join(f"{kind}_temp_path {kind};" for kind in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
+        (self.folder / "nginx.conf").write_text(
+            f"daemon off; master_process off; pid nginx.pid; events {{}} http {{ {scratch} {server} }}"
+        )
+        super().start()
 
 
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("proxied"), free_port()
-    public = f"https://127.0.0.1:{port}"
-    with closing(Site(folder, MOSLAB_URL=public, MOSLAB_SECRET_KEY=secrets.token_hex(32))) as site:
+    folder = tmp_path_factory.mktemp("proxied")
+    with (
+        closing(Site(folder, MOSLAB_SECRET_KEY=secrets.token_hex(32))) as site,
+        closing(Nginx(folder, site.port)) as nginx,
+    ):
+        site.url = site.environment["MOSLAB_URL"] = f"https://127.0.0.1:{nginx.port}"
+        site.public_port, site.http.verify = nginx.port, nginx.certificate
         site.run("import", make_photos(folder / "photos")[0], "--name", "Photos")
         site.make_admin()
         site.start("web", "--port", site.port, "--processes", 1)
-        with start_nginx(folder, port, site.port) as nginx:
-            try:
-                wait_for(lambda: listens(port) and listens(site.port), "nginx and the web server")
-                site.url, site.public_port, site.http.verify = public, port, str(folder / "fullchain.pem")
-                yield site
-            finally:
-                nginx.terminate()
+        site.wait_until_healthy()
+        yield site
 
 
 def test_a_participant_votes_over_https(site):
